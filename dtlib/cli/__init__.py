@@ -1,0 +1,11 @@
+"""One module for each tool: parse, read, call the library, write.
+
+The tools' command lines are public. These modules are not.
+"""
+
+import os
+
+__all__: list[str] = []
+
+# Left alone, BLAS starts a thread for every core as NumPy loads: slow, and rude on a grid.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))

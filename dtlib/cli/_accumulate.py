@@ -1,0 +1,100 @@
+"""The body of the tools that accumulate GMM statistics."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+
+from dtlib.cli._acoustics import Acoustics
+from dtlib.cli._examples import Examples, References, reference_options
+from dtlib.cli._inputs import FeatureOptions, Share, check_lengths, feature_options, share_options
+from dtlib.cli._tool import Decorator, arguments, binary_option, bundle, option, stack
+from dtlib.criteria.base import Criterion
+from dtlib.errors import UnusableUtteranceError, blame
+from dtlib.gmm.stats import ModelStats
+from dtlib.hmm.transitions import TransitionModel
+from dtlib.io.encoding import read_object, write_object
+from dtlib.io.models import GMM_MODEL
+from dtlib.io.stats import MODEL_STATS
+from dtlib.posteriors import Posteriors
+
+
+@dataclass(frozen=True)
+class Accumulation:
+    """A one-pass discriminative accumulator, given everything but its criterion."""
+
+    model: str
+    feats: str
+    lattices: str
+    alignments: str
+    num_stats: str
+    den_stats: str
+    ml_stats: str | None
+    binary: bool
+    references: References
+    feature_options: FeatureOptions
+    share: Share
+
+    def run(self, make_criterion: Callable[[TransitionModel], Criterion]) -> None:
+        model = read_object(self.model, GMM_MODEL)
+        criterion = make_criterion(model.transitions)
+        num, den, ml = (ModelStats.zeros(model) for _ in range(3))
+        inputs = self.lattices, self.alignments, self.references, self.share
+        with (
+            Acoustics(model, self.model, self.feats, self.feature_options) as acoustics,
+            Examples(model.transitions, acoustics, *inputs) as examples,
+        ):
+            for _, features, example, outcome in examples.outcomes(criterion):
+                assert features is not None
+                num.accumulate(model, features, outcome.numerator)
+                den.accumulate(model, features, outcome.denominator)
+                if self.ml_stats is not None:
+                    ml.accumulate(model, features, Posteriors.of_alignment(example.alignment))
+        for name, stats in ((self.num_stats, num), (self.den_stats, den), (self.ml_stats, ml)):
+            if name is not None:
+                write_object(name, MODEL_STATS, stats, self.binary)
+        examples.tally.finish()
+
+
+accumulation_options: Decorator = stack(
+    option("--ml-stats", None, "Also write ML statistics, for I-smoothing.", metavar="STATS"),
+    binary_option,
+    reference_options,
+    feature_options,
+    share_options,
+    arguments("MODEL", "FEATS", "LATTICES", "ALIGNMENTS", "NUM-STATS", "DEN-STATS"),
+    bundle("accumulation", Accumulation),
+)
+
+
+def accumulate_given(
+    model_name: str,
+    feats: str,
+    source: str,
+    entries: Iterable[tuple[str, Posteriors]],
+    options: FeatureOptions,
+    share: Share,
+    *,
+    split: bool = False,
+) -> list[ModelStats]:
+    """Statistics from stored occupancies; with `split`, one set for each sign."""
+    model = read_object(model_name, GMM_MODEL)
+    all_stats = [ModelStats.zeros(model) for _ in range(1 + split)]
+    tally = share.tally(source)
+    with Acoustics(model, model_name, feats, options) as acoustics:
+        for key, posteriors in entries:
+            with tally.attempt(key):
+                features = acoustics.features(key)
+                with blame(f"{source}: key '{key}'"):
+                    model.transitions.check_ids(posteriors.labels)
+                check_lengths(features=len(features), labels=posteriors.num_frames)
+                if not abs(posteriors.weights).sum() < 1e12:
+                    raise UnusableUtteranceError("NaN or infinite posteriors")
+                parts = posteriors.split_by_sign() if split else [posteriors]
+                for stats, part in zip(all_stats, parts, strict=True):
+                    stats.accumulate(model, features, part)
+                tally.use(key, frames=len(features))
+        if share.is_everything:
+            tally.skip_unseen(acoustics.source.keys(), "no alignment or posteriors")
+    if not split:
+        tally.add({"log_likelihood": all_stats[0].log_likelihood})
+    tally.finish()
+    return all_stats

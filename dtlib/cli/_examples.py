@@ -1,0 +1,129 @@
+"""Joining lattices, alignments, features and transcripts by key, for a criterion."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import dataclass
+from functools import cached_property
+
+from dtlib.cli._acoustics import Acoustics
+from dtlib.cli._inputs import Share, check_lengths
+from dtlib.cli._tally import Tally
+from dtlib.cli._tool import Parsed, bundle, option
+from dtlib.criteria.base import Criterion, Example, Outcome
+from dtlib.errors import InputError, UnusableUtteranceError, blame
+from dtlib.hmm.transitions import TransitionModel
+from dtlib.io.jobs import open_keyed
+from dtlib.io.lang import LangDirectory, parse_phone_list
+from dtlib.io.sequences import INTEGERS
+from dtlib.io.text import read_transcripts
+from dtlib.lattice.arrays import Lattice
+from dtlib.types import Features, Ints
+
+
+@dataclass(frozen=True)
+class References:
+    """What is known of the references beyond their alignments."""
+
+    silence_phones: tuple[int, ...] | None
+    lang: str | None
+    text: str | None
+
+    @cached_property
+    def directory(self) -> LangDirectory | None:
+        return None if self.lang is None else LangDirectory(self.lang)
+
+    @property
+    def silence(self) -> tuple[int, ...]:
+        if self.silence_phones is None and self.directory is not None:
+            return self.directory.silence_phones
+        return self.silence_phones or ()
+
+    @cached_property
+    def _transcripts(self) -> dict[str, list[str]]:
+        return {} if self.text is None else read_transcripts(self.text)
+
+    def words(self, key: str) -> Ints | None:
+        if self.text is None:
+            return None
+        if self.directory is None:
+            raise InputError("--text needs --lang, for the numbers of the words")
+        if key not in self._transcripts:
+            raise UnusableUtteranceError("no transcript")
+        return self.directory.encode(self._transcripts[key])
+
+
+reference_options = bundle(
+    "references",
+    References,
+    option(
+        "--silence-phones",
+        None,
+        "The silence phones.  [default: those of --lang, or none]",
+        Parsed("1:2:3", parse_phone_list),
+    ),
+    option("--lang", None, "The lang directory.", metavar="DIR"),
+    option(
+        "--text",
+        None,
+        "The transcripts. Without them, a lattice's reference path is found by its phones.",
+        metavar="FILE",
+    ),
+)
+
+
+class Examples(ExitStack):
+    """Drives a criterion over a job's utterances, and keeps the tally."""
+
+    def __init__(
+        self,
+        transitions: TransitionModel,
+        acoustics: Acoustics | None,
+        lattices: str,
+        alignments: str,
+        references: References,
+        share: Share,
+    ) -> None:
+        super().__init__()
+        self.tally: Tally = share.tally(lattices)
+        self._transitions, self._acoustics = transitions, acoustics
+        self._references, self._share = references, share
+        self._alignments_name = alignments
+        self._alignments = self.enter_context(open_keyed(alignments, "ali", INTEGERS, share.job))
+
+    def _join(self, key: str, lattice: Lattice) -> tuple[Features | None, Example]:
+        alignment = self._alignments.get(key)
+        if alignment is None:
+            raise UnusableUtteranceError("no alignment")
+        with blame(f"{self._alignments_name}: key '{key}'"):
+            self._transitions.check_ids(alignment)
+        lengths = {"alignment": len(alignment), "lattice": lattice.num_frames}
+        features = scores = None
+        if self._acoustics is not None:
+            features = self._acoustics.features(key)
+            scores, lengths["features"] = self._acoustics.model.scores(features), len(features)
+        check_lengths(**lengths)
+        return features, Example(alignment, lattice, scores, self._references.words(key))
+
+    def outcomes(
+        self, criterion: Criterion
+    ) -> Iterator[tuple[str, Features | None, Example, Outcome]]:
+        tally = self.tally
+        for key, lattice in self._share.lattices(tally.source, tally):
+            with tally.attempt(key):
+                features, example = self._join(key, lattice)
+                with blame(f"{tally.source}: key '{key}'"):
+                    outcome = criterion(example)
+                frames, scored = len(example.alignment), outcome.objective is not None
+                tally.use(
+                    key,
+                    frames=frames,
+                    objective=outcome.objective or 0.0,
+                    objective_frames=frames * scored,
+                    references_missing=not scored,
+                    arc_frames=len(lattice.transition_ids),
+                )
+                yield key, features, example, outcome
+        if self._share.is_everything:
+            keys = self._alignments.keys()
+            keys += self._acoustics.source.keys() if self._acoustics else []
+            tally.skip_unseen(dict.fromkeys(keys), "no lattice")

@@ -1,0 +1,115 @@
+"""Options and checks for the inputs that many tools take: features, models and lattices."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import TypeVar
+
+from dtlib.cli._tally import Tally, summary_option
+from dtlib.cli._tool import POSITIVE, Parsed, bundle, option
+from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.io.encoding import Format
+from dtlib.io.features import FeatureSource, open_features
+from dtlib.io.jobs import WHOLE, Job, read_share
+from dtlib.io.lattices import LATTICE
+from dtlib.io.text import read_map
+from dtlib.lattice.arrays import Lattice
+from dtlib.types import Features
+
+_T = TypeVar("_T")
+
+acoustic_scale_option = option(
+    "--acoustic-scale", 0.1, "Scale of the acoustic log-likelihoods.", POSITIVE
+)
+
+
+@dataclass(frozen=True)
+class Share:
+    """The part of the data that this run of a tool works on."""
+
+    job: Job = WHOLE
+    utterances: str | None = None
+    summary: str | None = None
+
+    def tally(self, source: str) -> Tally:
+        return Tally(source, self.summary, partial=self.job.count > 1)
+
+    def select(self, entries: Iterator[tuple[str, _T]]) -> Iterator[tuple[str, _T]]:
+        if self.utterances is None:
+            return entries
+        wanted = read_map(self.utterances, allow_empty=True)
+        return (entry for entry in entries if entry[0] in wanted)
+
+    def read(self, source: str, stem: str, form: Format[_T]) -> Iterator[tuple[str, _T]]:
+        return self.select(read_share(source, stem, form, self.job))
+
+    def lattices(self, source: str, tally: Tally) -> Iterator[tuple[str, Lattice]]:
+        for key, lattice in self.read(source, "lat", LATTICE):
+            if lattice.num_arcs:
+                yield key, lattice
+            else:
+                tally.skip(key, "empty lattice")
+
+    def features(self, source: FeatureSource, tally: Tally) -> Iterator[tuple[str, Features]]:
+        for key, load in self.select(source.loaders(self.job)):
+            with tally.attempt(key):
+                yield key, load()
+
+    @property
+    def is_everything(self) -> bool:
+        return self.job == WHOLE and self.utterances is None
+
+
+share_options = bundle(
+    "share",
+    Share,
+    option("--job", "1/1", "Do only this share of the work.", Parsed("J/N", Job.parse)),
+    option("--utterances", None, "Use only the keys that start this file's lines.", metavar="FILE"),
+    summary_option,
+)
+
+
+@dataclass(frozen=True)
+class FeatureOptions:
+    feature_dir: str | None
+    transform_dir: str | None
+
+    def open(self, source: str, model: str) -> FeatureSource:
+        directory = self.feature_dir
+        if directory is None and os.path.isdir(source):
+            if not os.path.isfile(model):
+                raise InputError(f"{source}: say how to process its features with --feature-dir")
+            directory = os.path.dirname(model)
+        return open_features(source, directory or ".", self.transform_dir)
+
+
+transform_dir_option = option(
+    "--transform-dir",
+    None,
+    "Where the fMLLR transforms (trans.*) are.  [default: the feature directory, if it has any]",
+    metavar="DIR",
+)
+feature_options = bundle(
+    "feature_options",
+    FeatureOptions,
+    option(
+        "--feature-dir",
+        None,
+        "If FEATS is a data directory: the experiment directory whose cmvn_opts, delta_opts, "
+        "splice_opts and final.mat apply.  [default: the model's]",
+        metavar="DIR",
+    ),
+    transform_dir_option,
+)
+
+
+def check_lengths(**lengths: int) -> None:
+    """Skip an utterance whose inputs differ in their number of frames."""
+    shortest, longest = min(lengths.values()), max(lengths.values())
+    if shortest < 0:
+        raise UnusableUtteranceError("the lattice's paths differ in length")
+    if shortest != longest:
+        detail = ", ".join(f"{name} {length}" for name, length in lengths.items())
+        if abs(longest - 3 * shortest) < 3:
+            detail += "; a factor of three suggests frame subsampling, as in a chain model"
+        raise UnusableUtteranceError("lengths differ", detail)

@@ -1,0 +1,46 @@
+"""Putting together what parallel jobs report."""
+
+from dtlib.cli._tally import Tally, describe_skipped, name_some
+from dtlib.cli._tool import SHARE, option, warn
+from dtlib.errors import DtlibError, InputError
+from dtlib.io.text import read_json, read_map
+
+max_skipped_option = option(
+    "--max-skipped", 0.1, "Fail if more than this share of the utterances is skipped.", SHARE
+)
+
+
+def names_by_job(name: str, num_jobs: int | None) -> list[str]:
+    before, mark, after = name.rpartition("%")
+    if num_jobs is None or not mark:
+        return [name]
+    return [f"{before}{job}{after}" for job in range(1, num_jobs + 1)]
+
+
+def merge_summaries(
+    pattern: str,
+    num_jobs: int,
+    utterances: str | None,
+    missing: str,
+    max_skipped: float,
+    summary: str | None = None,
+) -> Tally:
+    tally = Tally(utterances or pattern, summary)
+    for name in names_by_job(pattern, num_jobs):
+        part = read_json(name)
+        if not (isinstance(part, dict) and part.keys() >= {"used", "skipped", "totals"}):
+            raise InputError(f"{name}: not the summary of a job")
+        tally.used += part["used"]
+        tally.skipped |= part["skipped"]
+        tally.add(part["totals"])
+    if tally.skipped:
+        warn(f"the jobs skipped {name_some(tally.skipped)}")
+    if utterances is not None:
+        tally.skip_unseen(read_map(utterances, allow_empty=True), missing)
+    skipped, total = len(tally.skipped), len(tally.skipped) + len(tally.used)
+    if skipped > max_skipped * total:
+        raise DtlibError(
+            f"{tally.source}: {skipped} of {total} utterances were skipped, more than "
+            f"--max-skipped={max_skipped} allows: {describe_skipped(tally.skipped)}"
+        )
+    return tally

@@ -1,0 +1,56 @@
+"""Write the words, and the alignment, of each lattice's best path."""
+
+from contextlib import ExitStack
+
+from dtlib.cli._inputs import Share, acoustic_scale_option, share_options
+from dtlib.cli._tool import NOT_NEGATIVE, NUMBER, arguments, option, tool
+from dtlib.io.lang import Vocabulary
+from dtlib.io.sequences import INTEGERS, TOKENS
+from dtlib.io.tables import TableWriter
+from dtlib.lattice.paths import best_path
+
+
+@tool
+@acoustic_scale_option
+@option("--lm-scale", 1.0, "Scale of the graph costs.", NOT_NEGATIVE)
+@option("--word-penalty", 0.0, "A cost added for each word, after scaling.", NUMBER)
+@option("--words", None, "Write words from this symbol table, not numbers.", metavar="FILE")
+@option("--ali", None, "Also write the paths' alignments.", metavar="WSPEC")
+@share_options
+@arguments("LATTICES", "TRANSCRIPTS")
+def main(
+    lattices: str,
+    transcripts: str,
+    acoustic_scale: float,
+    lm_scale: float,
+    word_penalty: float,
+    words: str | None,
+    ali: str | None,
+    share: Share,
+) -> None:
+    """Write the words of each lattice's best path. An LM weight of W is --acoustic-scale=1/W.
+
+    \b
+    Example:
+      best-path --words=data/lang/words.txt exp/tri/decode ark,t:hypotheses.txt
+    """
+    vocabulary = None if words is None else Vocabulary(words)
+    tally = share.tally(lattices)
+    with ExitStack() as stack:
+        if vocabulary is None:
+            numbers = stack.enter_context(TableWriter(transcripts, INTEGERS))
+        else:
+            texts = stack.enter_context(TableWriter(transcripts, TOKENS))
+        alignments = None if ali is None else stack.enter_context(TableWriter(ali, INTEGERS))
+        for key, lattice in share.lattices(lattices, tally):
+            with tally.attempt(key, lattices):
+                scores = lattice.scores(acoustic_scale, lm_scale, word_penalty)
+                path = best_path(lattice, scores)
+                if vocabulary is None:
+                    numbers.write(key, lattice.words_on(path))
+                else:
+                    texts.write(key, vocabulary.spell(lattice.words_on(path)))
+                if alignments is not None:
+                    alignments.write(key, lattice.ids_on(path))
+                tally.use(key)
+        tally.finish()

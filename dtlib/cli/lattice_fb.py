@@ -1,0 +1,98 @@
+"""Forward-backward on lattices: posteriors, or a criterion's occupancies."""
+
+from collections.abc import Iterator
+from contextlib import ExitStack
+from dataclasses import replace
+
+from dtlib.cli._acoustics import Acoustics, loglikes_option, read_acoustic_model
+from dtlib.cli._criteria import CriterionOptions, mmi_options
+from dtlib.cli._examples import Examples, References, reference_options
+from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
+from dtlib.cli._tool import arguments, option, tool
+from dtlib.criteria.base import Criterion
+from dtlib.errors import InputError
+from dtlib.io.sequences import POSTERIORS
+from dtlib.io.tables import TableWriter
+from dtlib.lattice.paths import forward_backward
+from dtlib.posteriors import Posteriors
+
+
+def _plain(
+    lattices: str, acoustics: Acoustics | None, acoustic_scale: float, share: Share
+) -> Iterator[tuple[str, Posteriors]]:
+    tally = share.tally(lattices)
+    entries = acoustics.rescored(share, tally) if acoustics else share.lattices(lattices, tally)
+    for key, lattice in entries:
+        with tally.attempt(key, lattices):
+            total, posteriors = forward_backward(lattice, lattice.scores(acoustic_scale))
+            yield key, lattice.cells.occupancies(posteriors).merged()
+            tally.use(key, frames=lattice.num_frames, log_likelihood=total)
+    tally.finish()
+
+
+def _against_reference(
+    examples: Examples, criterion: Criterion, only_denominator: bool
+) -> Iterator[tuple[str, Posteriors]]:
+    for key, _, _, outcome in examples.outcomes(criterion):
+        den = outcome.denominator
+        yield key, den.merged() if only_denominator else outcome.numerator - den
+    examples.tally.finish()
+
+
+@tool
+@option("--criterion", "den", "What to write.", ["den", "mmi"])
+@mmi_options
+@option("--model", None, "The acoustic model.", metavar="MDL")
+@option("--feats", None, "First rescore the lattices on these features.", metavar="RSPEC")
+@option("--ali", None, "The reference alignments.", metavar="RSPEC")
+@loglikes_option
+@reference_options
+@feature_options
+@share_options
+@arguments("LATTICES", "POSTERIORS")
+def main(
+    lattices: str,
+    posteriors: str,
+    criterion: str,
+    options: CriterionOptions,
+    model: str | None,
+    feats: str | None,
+    ali: str | None,
+    loglikes: bool,
+    references: References,
+    feature_options: FeatureOptions,
+    share: Share,
+) -> None:
+    """Write the posteriors of the transition-ids on each frame of each lattice.
+
+    With a criterion other than den, write its numerator minus its denominator. That, and boosting,
+    need --model and --ali.
+
+    \b
+    Example:
+      lattice-fb --acoustic-scale=0.1 'ark:gunzip -c lat.1.gz|' ark,t:-
+      lattice-fb --criterion=mmi --model=final.mdl --ali=ark:ali.1.gz ark:lat.1.gz ark:mmi.post
+    """
+    needs_reference = criterion != "den" or options.boost > 0
+    if needs_reference and (model is None or ali is None):
+        raise InputError("boosting, and any criterion but den, need --model and --ali")
+    if feats is not None and model is None:
+        raise InputError("--feats needs --model")
+    with ExitStack() as stack:
+        acoustics = None
+        if model is not None:
+            loaded = read_acoustic_model(model, loglikes or feats is None)
+            if feats is not None:
+                acoustics = stack.enter_context(Acoustics(loaded, model, feats, feature_options))
+        if not needs_reference:
+            results = _plain(lattices, acoustics, options.acoustic_scale, share)
+        else:
+            assert ali is not None
+            examples = Examples(loaded.transitions, acoustics, lattices, ali, references, share)
+            if criterion == "den":
+                options = replace(options, cancel=False)
+            chosen = options.build(loaded.transitions, references)
+            results = _against_reference(stack.enter_context(examples), chosen, criterion == "den")
+        writer = stack.enter_context(TableWriter(posteriors, POSTERIORS))
+        for key, result in results:
+            writer.write(key, result)

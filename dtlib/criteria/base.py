@@ -1,0 +1,53 @@
+"""What every criterion takes and gives."""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+from dtlib.errors import InputError
+from dtlib.hmm.transitions import TransitionModel
+from dtlib.lattice.arrays import Lattice
+from dtlib.lattice.paths import rescore
+from dtlib.posteriors import Posteriors
+from dtlib.scores import FrameScores
+from dtlib.types import Ints
+
+__all__ = ["Criterion", "Example", "Outcome"]
+
+
+@dataclass(frozen=True, eq=False)
+class Example:
+    """One training utterance."""
+
+    alignment: Ints  # the reference, a transition-id for each frame
+    lattice: Lattice | None = None  # its competitors
+    scores: FrameScores | None = None  # if absent, the lattice's own acoustic costs stand
+    words: Ints | None = None  # the transcript
+
+    def rescored_lattice(self, transitions: TransitionModel) -> Lattice:
+        if self.lattice is None:
+            raise InputError("this criterion needs lattices")
+        if self.scores is not None:
+            return rescore(self.lattice, transitions, self.scores)
+        transitions.check_ids(self.lattice.cells.transition_ids)
+        return self.lattice
+
+
+@dataclass(frozen=True, eq=False)
+class Outcome:
+    """The derivative of `objective` by a frame score is acoustic scale * (numerator - denominator).
+
+    The objective is None if it needs the reference's path and the lattice lacks that.
+    """
+
+    objective: float | None
+    numerator: Posteriors
+    denominator: Posteriors
+
+
+class Criterion(Protocol):
+    """An objective to maximise."""
+
+    @property
+    def acoustic_scale(self) -> float: ...
+
+    def __call__(self, example: Example, /) -> Outcome: ...

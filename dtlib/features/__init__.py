@@ -1,0 +1,3 @@
+"""From stored features to those that a model sees."""
+
+__all__: list[str] = []

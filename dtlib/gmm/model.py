@@ -1,0 +1,100 @@
+"""Diagonal Gaussian mixtures, one for each pdf."""
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from dtlib.errors import InputError
+from dtlib.hmm.transitions import TransitionModel
+from dtlib.native import _kernels
+from dtlib.scores import FrameScores
+from dtlib.types import Features, Floats, Ints
+
+__all__ = ["Gmm", "GmmModel"]
+
+
+@dataclass(frozen=True, eq=False)
+class Gmm:
+    """All Gaussians in one set of arrays; pdf p owns the rows from offsets[p] to offsets[p + 1]."""
+
+    offsets: Ints  # (pdfs + 1,)
+    weights: Floats  # (gaussians,)
+    means: Floats  # (gaussians, dim)
+    variances: Floats  # (gaussians, dim)
+
+    def __post_init__(self) -> None:
+        if (self.sizes < 1).any():
+            raise InputError(f"pdf {self.sizes.argmin()} has no Gaussians")
+        # Every model is built here, so this is what keeps NaN out of all of them.
+        sound = np.isfinite(self.weights + self.means.sum(axis=1) + self.variances.sum(axis=1))
+        sound &= (self.weights >= 0) & (self.variances > 0).all(axis=1)
+        if not sound.all():
+            raise InputError(
+                f"pdf {self.pdf_of_gaussian[sound.argmin()]} has a parameter that is not finite, "
+                "a negative weight, or a variance that is not positive"
+            )
+
+    @property
+    def dim(self) -> int:
+        return int(self.means.shape[1])
+
+    @property
+    def num_pdfs(self) -> int:
+        return len(self.offsets) - 1
+
+    @property
+    def num_gaussians(self) -> int:
+        return len(self.weights)
+
+    @property
+    def sizes(self) -> Ints:
+        """The number of Gaussians of each pdf."""
+        return np.diff(self.offsets)
+
+    @cached_property
+    def pdf_of_gaussian(self) -> Ints:
+        return np.repeat(np.arange(self.num_pdfs, dtype=np.int32), self.sizes)
+
+    def rows_of(self, pdf: int) -> slice:
+        return slice(self.offsets[pdf], self.offsets[pdf + 1])
+
+    def sum_by_pdf(self, values: Floats) -> Floats:
+        """Sum an array with a row for each Gaussian into one with a row for each pdf."""
+        return np.add.reduceat(values, self.offsets[:-1])
+
+    def normalised(self, weights: Floats) -> Floats:
+        """`weights`, scaled to sum to one within each pdf."""
+        return weights / self.sum_by_pdf(weights)[self.pdf_of_gaussian]
+
+    @cached_property
+    def _packed(self) -> _kernels.PackedGmm:
+        isa = os.environ.get("DTLIB_SIMD", "")
+        return _kernels.PackedGmm(self.offsets, self.weights, self.means, self.variances, isa)
+
+    def scores(self, features: Features) -> FrameScores:
+        """The log-likelihoods of an utterance's frames, computed as they are asked for."""
+        return _kernels.GmmScorer(features, self._packed)
+
+
+@dataclass(frozen=True, eq=False)
+class GmmModel:
+    """What a Kaldi `final.mdl` holds."""
+
+    transitions: TransitionModel
+    gmm: Gmm
+
+    def __post_init__(self) -> None:
+        if self.transitions.num_pdfs > self.gmm.num_pdfs:
+            raise InputError(
+                f"the transitions use {self.transitions.num_pdfs} pdfs "
+                f"but the model has {self.gmm.num_pdfs}"
+            )
+
+    @property
+    def dim(self) -> int:
+        return self.gmm.dim
+
+    def scores(self, features: Features) -> FrameScores:
+        return self.gmm.scores(features)

@@ -1,0 +1,3 @@
+"""Runners for parallel jobs."""
+
+__all__: list[str] = []

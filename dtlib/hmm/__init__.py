@@ -1,0 +1,3 @@
+"""Topologies, transition models and decision trees."""
+
+__all__: list[str] = []

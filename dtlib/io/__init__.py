@@ -1,0 +1,3 @@
+"""Files to objects and back. The only package that opens a file."""
+
+__all__: list[str] = []

@@ -1,0 +1,181 @@
+"""A model's features: from a table, or from a data directory and the model's option files."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import ExitStack
+from functools import partial
+from pathlib import Path
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from dtlib.errors import InputError, UnusableUtteranceError, blame
+from dtlib.features.pipeline import FeaturePipeline
+from dtlib.features.transforms import Normaliser
+from dtlib.io.encoding import read_object
+from dtlib.io.jobs import WHOLE, Job, archives_in, read_share
+from dtlib.io.matrices import MATRIX, Array
+from dtlib.io.specifiers import ReadSpecifier, is_specifier
+from dtlib.io.tables import KeyedTable
+from dtlib.io.text import parse_boolean, read_map, read_options
+from dtlib.types import Features
+
+__all__ = ["FeatureSource", "open_features", "read_pipeline"]
+
+_Loader: TypeAlias = Callable[[], Features]
+
+
+def _whole_number(low: int, high: int) -> Callable[[str], int]:
+    def parse(text: str) -> int:
+        if not low <= int(text) <= high:
+            raise ValueError
+        return int(text)
+
+    return parse
+
+
+_OPTION_FILES: dict[str, Mapping[str, Callable[[str], Any]]] = {
+    "cmvn_opts": {
+        "norm-means": parse_boolean,
+        "norm-vars": parse_boolean,
+        "skip-dims": lambda text: tuple(int(dim) for dim in text.split(":") if dim),
+    },
+    "delta_opts": {
+        "delta-order": _whole_number(0, 99),
+        "delta-window": _whole_number(1, 999),
+        "truncate": _whole_number(0, 1 << 20),
+    },
+    "splice_opts": {"left-context": _whole_number(0, 999), "right-context": _whole_number(0, 999)},
+}
+
+
+def read_pipeline(directory: str | Path) -> FeaturePipeline:
+    """The processing that an experiment directory's option files and `final.mat` describe."""
+    directory = Path(directory)
+    if not directory.is_dir():
+        raise InputError(f"{directory}: no such directory")
+    settings: dict[str, Any] = {}
+    for file, parsers in _OPTION_FILES.items():
+        path = directory / file
+        for name, value in read_options(path) if path.exists() else ():
+            if name not in parsers:
+                raise InputError(f"{path}: --{name} is not supported; known: {', '.join(parsers)}")
+            try:
+                settings[name.replace("-", "_")] = parsers[name]("true" if value is None else value)
+            except ValueError:
+                raise InputError(f"{path}: '{value}' is not a valid value of --{name}") from None
+    if (directory / "final.mat").exists():
+        settings["lda"] = read_object(directory / "final.mat", MATRIX)
+    pipeline = FeaturePipeline(**settings)
+    if pipeline.norm_vars and not pipeline.norm_means:
+        raise InputError(f"{directory / 'cmvn_opts'}: --norm-vars needs --norm-means")
+    return pipeline
+
+
+def _usable(matrix: Array | None) -> Features:
+    if matrix is None:
+        raise UnusableUtteranceError("no features")
+    if not matrix.size:
+        raise UnusableUtteranceError("no frames")
+    with np.errstate(all="ignore"):
+        # One pass finds NaN, infinity, and values whose squares would overflow in scoring.
+        if not np.vdot(matrix, matrix) < 1e24:
+            raise UnusableUtteranceError("NaN or infinite features")
+    return matrix.astype(np.float32, copy=False)
+
+
+class FeatureSource(ExitStack):
+    """Final features in a table. Unusable ones raise UnusableUtteranceError."""
+
+    def __init__(self, rspecifier: str) -> None:
+        super().__init__()
+        self.name = rspecifier
+        self._table: KeyedTable[Array] | None = None
+
+    def _stored(self) -> KeyedTable[Array]:
+        if self._table is None:
+            self._table = self.enter_context(KeyedTable(self.name, MATRIX))
+        return self._table
+
+    def __getitem__(self, key: str) -> Features:
+        return _usable(self._stored().get(key))
+
+    def keys(self) -> list[str]:
+        return self._stored().keys()
+
+    def loaders(self, job: Job = WHOLE) -> Iterator[tuple[str, _Loader]]:
+        """Each of a job's keys, with a function that gives its features or says why not."""
+        for key, matrix in read_share(self.name, "", MATRIX, job):
+            yield key, partial(_usable, matrix)
+
+
+class _DirectoryFeatures(FeatureSource):
+    """A data directory's features, processed as they are read."""
+
+    def __init__(self, data: Path, pipeline: FeaturePipeline, transforms: Path | None) -> None:
+        super().__init__(str(data / "feats.scp"))
+        self._pipeline = pipeline
+        self._speaker_of = read_map(data / "utt2spk")
+        self._table = self._open((data / "feats.scp",), script=True)
+        self._cmvn = self._open((data / "cmvn.scp",), script=True) if pipeline.norm_means else None
+        self._fmllr = None
+        if transforms is not None:
+            self._fmllr = self._open(archives_in(transforms, "trans", ""), script=False)
+        self._latest: tuple[str, Normaliser] | None = None
+
+    def _open(self, paths: tuple[Path, ...], *, script: bool) -> KeyedTable[Array]:
+        return self.enter_context(KeyedTable(ReadSpecifier(paths, script), MATRIX))
+
+    def _normaliser(self, speaker: str) -> Normaliser | None:
+        if self._cmvn is None:
+            return None
+        if self._latest is None or self._latest[0] != speaker:
+            stats = self._cmvn.get(speaker)
+            if stats is None:
+                raise UnusableUtteranceError("no CMVN statistics", f"speaker {speaker}")
+            with blame(f"{self._cmvn.specifier}: key '{speaker}'"):
+                self._latest = speaker, self._pipeline.normaliser(stats)
+        return self._latest[1]
+
+    def _transform(self, key: str, speaker: str) -> Array | None:
+        if self._fmllr is None:
+            return None
+        for owner in (speaker, key):
+            if (matrix := self._fmllr.get(owner)) is not None:
+                return _usable(matrix)
+        raise UnusableUtteranceError(
+            "no fMLLR transform",
+            f"speaker {speaker} is not in {self._fmllr.specifier}; see --transform-dir",
+        )
+
+    def __getitem__(self, key: str) -> Features:
+        stored = super().__getitem__(key)
+        speaker = self._speaker_of.get(key)
+        if speaker is None:
+            raise UnusableUtteranceError("no speaker in utt2spk")
+        normaliser, fmllr = self._normaliser(speaker), self._transform(key, speaker)
+        with blame(f"{self.name}: key '{key}'"):
+            return self._pipeline(stored, normaliser, fmllr)
+
+    def loaders(self, job: Job = WHOLE) -> Iterator[tuple[str, _Loader]]:
+        for key in job.utterances({key: key for key in self.keys()} | self._speaker_of):
+            yield key, partial(self.__getitem__, key)
+
+
+def open_features(
+    source: str | Path, feature_dir: str | Path = ".", transform_dir: str | Path | None = None
+) -> FeatureSource:
+    """Open an rspecifier of final features, or a data directory.
+
+    A data directory's features are processed as `feature_dir` says. fMLLR transforms come from
+    `transform_dir` or, by default, from `feature_dir` if it has any.
+    """
+    if isinstance(source, str) and is_specifier(source):
+        return FeatureSource(source)
+    if not Path(source).is_dir():
+        raise InputError(f"{source}: not a data directory; for an archive, write 'ark:{source}'")
+    if transform_dir is None and Path(feature_dir, "trans.1").exists():
+        transform_dir = feature_dir
+    transforms = None if transform_dir is None else Path(transform_dir)
+    return _DirectoryFeatures(Path(source), read_pipeline(feature_dir), transforms)

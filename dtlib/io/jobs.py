@@ -1,0 +1,121 @@
+"""Sharing a directory's work among parallel jobs."""
+
+from __future__ import annotations
+
+import os
+import re
+from collections import Counter
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from itertools import islice
+from pathlib import Path
+from typing import TypeVar
+
+from dtlib.errors import InputError
+from dtlib.io.encoding import Format
+from dtlib.io.specifiers import ReadSpecifier, is_specifier
+from dtlib.io.tables import KeyedTable, read_table
+from dtlib.io.text import read_lines
+
+__all__ = ["WHOLE", "Job", "archives_in", "open_keyed", "read_share"]
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True)
+class Job:
+    """Job `number` of `count`, counted from 1."""
+
+    number: int = 1
+    count: int = 1
+
+    @classmethod
+    def parse(cls, text: str) -> Job:
+        match = re.fullmatch(r"(\d+)/(\d+)", text)
+        if match is None or not 1 <= int(match[1]) <= int(match[2]):
+            raise InputError(f"expected a job such as 2/8 but found '{text}'")
+        return cls(int(match[1]), int(match[2]))
+
+    def utterances(self, speaker_of: Mapping[str, str]) -> list[str]:
+        """This job's utterances, sorted: whole speakers, dealt as Kaldi deals them.
+
+        Kaldi's steps expect `ali.3.gz` to hold the third part of their own split, so any other
+        split would keep them from reading our directories.
+        """
+        keys = sorted(speaker_of)
+        sizes = Counter(speaker_of[key] for key in keys)
+        if len(sizes) < self.count:
+            return keys[self.block_of(len(keys))]
+        edges = _even_edges(list(sizes.values()), self.count)
+        mine = set(list(sizes)[edges[self.number - 1] : edges[self.number]])
+        return [key for key in keys if speaker_of[key] in mine]
+
+    def block_of(self, size: int) -> slice:
+        return slice((self.number - 1) * size // self.count, self.number * size // self.count)
+
+
+WHOLE = Job()
+
+
+def _even_edges(sizes: list[int], parts: int) -> list[int]:
+    """Cut into runs of equally many items, then shift each cut while that evens its two sides."""
+    edges = [-(-part * len(sizes) // parts) for part in range(parts + 1)]
+
+    def imbalance(cut: int, edge: int) -> int:
+        return abs(sum(sizes[edges[cut - 1] : edge]) - sum(sizes[edge : edges[cut + 1]]))
+
+    before = None
+    while edges != before:
+        before = list(edges)
+        for part in range(parts):
+            for cut, shift in ((part + 1, -1), (part, 1)):  # give up the last item, then the first
+                movable = 0 < cut < parts and edges[part] < edges[part + 1]
+                if movable and imbalance(cut, edges[cut] + shift) < imbalance(cut, edges[cut]):
+                    edges[cut] += shift
+    return edges
+
+
+def archives_in(directory: str | Path, stem: str, suffix: str = ".gz") -> tuple[Path, ...]:
+    """The archives `stem.1.gz`, `stem.2.gz`, ... of an experiment directory."""
+    directory = Path(directory)
+    if not directory.is_dir():
+        raise InputError(
+            f"{directory}: not a directory; to read an archive, write 'ark:{directory}'"
+        )
+    pattern = re.compile(rf"{re.escape(stem)}\.(\d+){re.escape(suffix)}")
+    count = max((int(m[1]) for m in map(pattern.fullmatch, os.listdir(directory)) if m), default=1)
+    if (directory / "num_jobs").exists():
+        stated = "".join(line for _, line in read_lines(directory / "num_jobs"))
+        if not re.fullmatch(r"[1-9]\d{0,5}", stated):
+            raise InputError(f"{directory / 'num_jobs'}: expected a number but found '{stated}'")
+        count = int(stated)
+    paths = tuple(directory / f"{stem}.{number}{suffix}" for number in range(1, count + 1))
+    for path in paths:
+        if not path.exists():
+            raise InputError(f"{path}: no such file")
+    return paths
+
+
+def read_share(
+    source: str, stem: str, form: Format[_T], job: Job = WHOLE
+) -> Iterator[tuple[str, _T]]:
+    """A job's share of a table: an rspecifier, or a directory of `stem.*.gz`."""
+    if is_specifier(source):
+        return islice(read_table(source, form), job.number - 1, None, job.count)
+    paths = archives_in(source, stem)
+    if job.count <= len(paths):
+        return read_table(ReadSpecifier(paths[job.block_of(len(paths))]), form)
+    # More jobs than archives: those that share an archive take its entries in turn.
+    archive_of = [index * len(paths) // job.count for index in range(job.count)]
+    mine = archive_of[job.number - 1]
+    entries = read_table(ReadSpecifier((paths[mine],)), form)
+    return islice(entries, job.number - 1 - archive_of.index(mine), None, archive_of.count(mine))
+
+
+def open_keyed(source: str, stem: str, form: Format[_T], job: Job = WHOLE) -> KeyedTable[_T]:
+    """A whole table for look-up. Reading starts where the job's share is likely to be."""
+    if is_specifier(source):
+        return KeyedTable(source, form)
+    paths = archives_in(source, stem)
+    first = job.block_of(len(paths)).start
+    return KeyedTable(ReadSpecifier(paths[first:] + paths[:first]), form)

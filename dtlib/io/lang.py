@@ -1,0 +1,73 @@
+"""Reading a Kaldi lang directory."""
+
+import re
+from collections.abc import Iterable
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+
+from dtlib.errors import InputError, UnusableUtteranceError, blame
+from dtlib.io.text import read_lines, read_symbols
+from dtlib.types import Ints
+
+__all__ = ["LangDirectory", "Vocabulary", "parse_phone_list"]
+
+
+def parse_phone_list(text: str) -> tuple[int, ...]:
+    """Kaldi's colon-separated list, such as 1:2:3."""
+    if not re.fullmatch(r"([0-9]{1,9}(:[0-9]{1,9})*)?", text):
+        raise InputError(f"expected phone numbers such as 1:2:3 but found '{text}'")
+    return tuple(int(phone) for phone in text.split(":") if phone)
+
+
+class Vocabulary:
+    """A symbol table, such as `words.txt`, both ways."""
+
+    def __init__(self, path: str | Path) -> None:
+        self._path = path
+        self.numbers = read_symbols(path)
+        self._symbols = {number: symbol for symbol, number in self.numbers.items()}
+
+    def spell(self, numbers: Ints) -> list[str]:
+        try:
+            return [self._symbols[number] for number in numbers.tolist()]
+        except KeyError as error:
+            raise InputError(f"{self._path} has no symbol number {error}") from None
+
+
+class LangDirectory:
+    """Its files are read when they are first needed."""
+
+    def __init__(self, path: str | Path) -> None:
+        self.path = Path(path)
+
+    def _text(self, name: str) -> str:
+        return "".join(line for _, line in read_lines(self.path / name))
+
+    @cached_property
+    def words(self) -> Vocabulary:
+        return Vocabulary(self.path / "words.txt")
+
+    @cached_property
+    def silence_phones(self) -> tuple[int, ...]:
+        text = self._text("phones/silence.csl")
+        with blame(self.path / "phones/silence.csl"):
+            return parse_phone_list(text)
+
+    @cached_property
+    def oov(self) -> int | None:
+        """The word that stands for all unknown words, if there is one."""
+        if not (self.path / "oov.txt").exists():
+            return None
+        return self.words.numbers.get(self._text("oov.txt"))
+
+    def encode(self, transcript: Iterable[str]) -> Ints:
+        """A transcript's word numbers, with the OOV word for those that are unknown."""
+        numbers = []
+        for word in transcript:
+            number = self.words.numbers.get(word, self.oov)
+            if number is None:
+                raise UnusableUtteranceError("unknown word, and no OOV word", word)
+            numbers.append(number)
+        return np.array(numbers, np.int32)

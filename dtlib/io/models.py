@@ -1,0 +1,99 @@
+"""Kaldi's GMM acoustic models, such as `final.mdl`."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from dtlib.errors import InputError
+from dtlib.gmm.model import Gmm, GmmModel
+from dtlib.io.encoding import Format, Reader, Writer
+from dtlib.io.matrices import MATRIX, VECTOR, Array
+from dtlib.io.transitions import TRANSITION_MODEL
+
+__all__ = ["GMM", "GMM_MODEL", "MAX_PDFS"]
+
+MAX_PDFS = 1 << 22
+
+_Mixture = tuple[Array, Array, Array]  # weights, means / variances, 1 / variances
+
+
+def _read_mixture(reader: Reader) -> _Mixture:
+    reader.expect(b"<DiagGMM>", b"<DiagGMMBegin>")
+    if reader.expect(b"<GCONSTS>", b"<WEIGHTS>") == b"<GCONSTS>":
+        VECTOR.read(reader)  # they follow from the rest
+        reader.expect(b"<WEIGHTS>")
+    weights = VECTOR.read(reader)
+    reader.expect(b"<MEANS_INVVARS>")
+    scaled_means = MATRIX.read(reader)
+    reader.expect(b"<INV_VARS>")
+    precisions = MATRIX.read(reader)
+    reader.expect(b"</DiagGMM>", b"<DiagGMMEnd>")
+    if scaled_means.shape != precisions.shape or len(weights) != len(precisions):
+        raise InputError("a mixture's weights, means and variances differ in size")
+    return weights, scaled_means, precisions
+
+
+def _joined(mixtures: Sequence[_Mixture], dim: int) -> Gmm:
+    if not mixtures:
+        raise InputError("the model has no pdfs")
+    for pdf, (_, means, _) in enumerate(mixtures):
+        if means.shape[1] != dim:
+            raise InputError(f"pdf {pdf} has dimension {means.shape[1]} but the model has {dim}")
+    weights, means, variances = (
+        np.concatenate(part, dtype=np.float64) for part in zip(*mixtures, strict=True)
+    )
+    with np.errstate(all="ignore"):  # Gmm names the pdf that is at fault
+        np.reciprocal(variances, out=variances)
+        means *= variances
+    offsets = np.cumsum([0, *(len(mixture[0]) for mixture in mixtures)], dtype=np.int32)
+    return Gmm(offsets, weights, means, variances)
+
+
+def _write_mixtures(writer: Writer, gmm: Gmm) -> None:
+    precisions = 1 / gmm.variances
+    scaled_means = gmm.means * precisions
+    normaliser = (np.log(2 * np.pi * gmm.variances) + gmm.means * scaled_means).sum(axis=1)
+    constants = np.log(np.maximum(gmm.weights, 1e-300)) - normaliser / 2
+    fields = {
+        b"<GCONSTS>": constants.astype(np.float32),
+        b"<WEIGHTS>": gmm.weights.astype(np.float32),
+        b"<MEANS_INVVARS>": scaled_means.astype(np.float32),
+        b"<INV_VARS>": precisions.astype(np.float32),
+    }
+    for pdf in range(gmm.num_pdfs):
+        writer.token(b"<DiagGMM>")
+        writer.newline()
+        for token, values in fields.items():
+            writer.token(token)
+            (VECTOR if values.ndim == 1 else MATRIX).write(writer, values[gmm.rows_of(pdf)])
+        writer.token(b"</DiagGMM>")
+        writer.newline()
+
+
+def _read_gmm(reader: Reader) -> Gmm:
+    reader.expect(b"<DIMENSION>")
+    dim = reader.count("dimensions")
+    reader.expect(b"<NUMPDFS>")
+    return _joined([_read_mixture(reader) for _ in range(reader.count("pdfs", MAX_PDFS))], dim)
+
+
+def _write_gmm(writer: Writer, gmm: Gmm) -> None:
+    writer.token(b"<DIMENSION>")
+    writer.integer(gmm.dim)
+    writer.token(b"<NUMPDFS>")
+    writer.integer(gmm.num_pdfs)
+    _write_mixtures(writer, gmm)
+
+
+def _read_model(reader: Reader) -> GmmModel:
+    return GmmModel(TRANSITION_MODEL.read(reader), _read_gmm(reader))
+
+
+def _write_model(writer: Writer, model: GmmModel) -> None:
+    TRANSITION_MODEL.write(writer, model.transitions)
+    _write_gmm(writer, model.gmm)
+
+
+GMM: Format[Gmm] = Format("gmm", _read_gmm, _write_gmm)
+"""The mixtures of a model, without its transitions."""
+GMM_MODEL: Format[GmmModel] = Format("model", _read_model, _write_model)

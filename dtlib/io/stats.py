@@ -1,0 +1,101 @@
+"""Kaldi's GMM statistics, as `gmm-acc-stats` writes them."""
+
+from collections.abc import Iterable
+
+import numpy as np
+
+from dtlib.errors import InputError, blame
+from dtlib.gmm.stats import GmmStats, ModelStats
+from dtlib.io.encoding import Format, Reader, Writer, read_object
+from dtlib.io.matrices import MATRIX, VECTOR, Array
+from dtlib.io.models import MAX_PDFS
+from dtlib.io.streams import Name
+
+__all__ = ["MODEL_STATS", "read_summed_stats"]
+
+_FLAG_BITS = {"m": 1, "v": 2, "w": 4, "t": 8}
+
+
+def _read_pdf(reader: Reader) -> tuple[int, Array, Array, Array]:
+    reader.expect(b"<GMMACCS>")
+    reader.expect(b"<VECSIZE>")
+    dim = reader.count("dimensions")
+    reader.expect(b"<NUMCOMPONENTS>")
+    size = reader.count("Gaussians")
+    reader.expect(b"<FLAGS>")
+    flags = reader.integer()
+    reader.expect(b"<OCCUPANCY>")
+    count = VECTOR.read(reader)
+    reader.expect(b"<MEANACCS>")
+    total = MATRIX.read(reader)
+    reader.expect(b"<DIAGVARACCS>")
+    squares = MATRIX.read(reader)
+    reader.expect(b"</GMMACCS>")
+    if len(count) != size or any(m.size and m.shape != (size, dim) for m in (total, squares)):
+        raise InputError("the statistics of a pdf differ from their header in size")
+    if total.size and squares.size:
+        return flags, count, total, squares
+    reader.check_count(size * dim, "values", 1 << 24)
+    zeros = np.zeros((size, dim), np.float32)  # sums that the flags left out
+    return flags, count, total if total.size else zeros, zeros
+
+
+def _read_stats(reader: Reader) -> ModelStats:
+    if reader.peek(17).lstrip().startswith(b"<Trans"):
+        raise InputError("expected statistics but found a model")
+    transitions = VECTOR.read(reader).astype(np.float64)
+    reader.expect(b"<NUMPDFS>")
+    pdfs = [_read_pdf(reader) for _ in range(reader.count("pdfs", MAX_PDFS))]
+    if len({(flags, total.shape[1]) for flags, _, total, _ in pdfs}) != 1:
+        raise InputError("the statistics have no pdfs, or pdfs that differ in dimension or flags")
+    reader.expect(b"<total_like>")
+    log_likelihood = reader.real()
+    reader.expect(b"<total_frames>")
+    frames = reader.real()
+    flags, *parts = zip(*pdfs, strict=True)
+    sums = [np.concatenate(part, dtype=np.float64) for part in parts]
+    if not all(np.isfinite(part).all() for part in sums):
+        raise InputError("the statistics hold NaN or infinite values")
+    offsets = np.cumsum([0, *map(len, parts[0])], dtype=np.int32)
+    letters = "".join(letter for letter, bit in _FLAG_BITS.items() if flags[0] & bit)
+    return ModelStats(offsets, GmmStats(*sums), transitions, log_likelihood, frames, letters)
+
+
+def _write_stats(writer: Writer, stats: ModelStats) -> None:
+    gmm = stats.gaussians
+    count, total, squares = (x.astype(np.float32) for x in (gmm.count, gmm.sum, gmm.sum_sq))
+    VECTOR.write(writer, stats.transitions)
+    writer.token(b"<NUMPDFS>")
+    writer.integer(len(stats.offsets) - 1)
+    for start, end in zip(stats.offsets[:-1].tolist(), stats.offsets[1:].tolist(), strict=True):
+        writer.token(b"<GMMACCS>", b"<VECSIZE>")
+        writer.integer(total.shape[1])
+        writer.token(b"<NUMCOMPONENTS>")
+        writer.integer(end - start)
+        writer.token(b"<FLAGS>")
+        writer.unsigned(sum(_FLAG_BITS[letter] for letter in stats.flags), 2)
+        writer.token(b"<OCCUPANCY>")
+        VECTOR.write(writer, count[start:end])
+        writer.token(b"<MEANACCS>")
+        MATRIX.write(writer, total[start : end if "m" in stats.flags else start])
+        writer.token(b"<DIAGVARACCS>")
+        MATRIX.write(writer, squares[start : end if "v" in stats.flags else start])
+        writer.token(b"</GMMACCS>")
+    writer.token(b"<total_like>")
+    writer.real(stats.log_likelihood, double=True)
+    writer.token(b"<total_frames>")
+    writer.real(stats.frames, double=True)
+
+
+MODEL_STATS: Format[ModelStats] = Format("stats", _read_stats, _write_stats)
+
+
+def read_summed_stats(names: Iterable[Name]) -> ModelStats:
+    """The sum of several files, with two in memory at a time."""
+    first, *rest = names
+    total = read_object(first, MODEL_STATS)
+    for name in rest:
+        stats = read_object(name, MODEL_STATS)
+        with blame(f"{name} cannot be added to {first}"):
+            total += stats
+    return total

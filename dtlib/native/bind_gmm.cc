@@ -1,0 +1,76 @@
+#include "bind.h"
+#include "gmm.h"
+
+namespace dtlib {
+namespace {
+
+// A scorer that borrows a matrix, with that matrix.
+template <class Base>
+struct Holding : Base {
+  template <class... Arguments>
+  Holding(Array<float> array, Arguments... arguments) : Base(arguments..., matrix(array)), held(array) {}
+  Array<float> held;
+};
+
+using Sums = py::array_t<double, py::array::c_style>;
+
+Array<double> scores_at(Scorer& scorer, Array<int32_t> frames, Array<int32_t> pdfs) {
+  const Ints f = span(frames), p = span(pdfs);
+  Array<double> scores(f.size);
+  double* out = scores.mutable_data();
+  without_gil([&] {
+    check_pairs(scorer, f, p);
+    for (size_t i = 0; i < f.size; ++i) out[i] = scorer.score(f[i], p[i]);
+  });
+  return scores;
+}
+
+Array<float> all_scores(Scorer& scorer) {
+  Array<float> scores({scorer.num_frames(), scorer.num_pdfs()});
+  const auto out = mutable_matrix(scores);
+  without_gil([&] {
+    for (size_t frame = 0; frame < out.rows; ++frame)
+      for (size_t pdf = 0; pdf < out.cols; ++pdf) out[frame][pdf] = scorer.score(frame, pdf);
+  });
+  return scores;
+}
+
+}  // namespace
+
+void bind_gmm(py::module_& module) {
+  module.def("instruction_sets", [] {
+    py::list names;
+    for (const SimdKernels* kernels : available_kernels()) names.append(kernels->name);
+    return names;
+  });
+
+  py::class_<Scorer>(module, "Scorer")
+      .def_property_readonly("num_frames", &Scorer::num_frames)
+      .def_property_readonly("num_pdfs", &Scorer::num_pdfs)
+      .def("at", scores_at)
+      .def("matrix", all_scores);
+
+  py::class_<Holding<MatrixScorer>, Scorer>(module, "MatrixScorer").def(py::init<Array<float>>());
+
+  py::class_<PackedGmm, std::shared_ptr<PackedGmm>>(module, "PackedGmm")
+      .def(py::init([](Array<int32_t> offsets, Array<double> weights, Array<double> means,
+                       Array<double> variances, const std::string& instruction_set) {
+        return std::make_shared<PackedGmm>(span(offsets), span(weights), matrix(means),
+                                           matrix(variances), instruction_set);
+      }));
+
+  py::class_<Holding<GmmScorer>, Scorer>(module, "GmmScorer")
+      .def(py::init<Array<float>, std::shared_ptr<PackedGmm>>())
+      .def(
+          "accumulate",
+          [](Holding<GmmScorer>& scorer, Array<int32_t> frames, Array<int32_t> pdfs,
+             Array<double> weights, Sums count, Sums sum, Sums sum_sq) {
+            const GmmSums sums{{count.mutable_data(), size_t(count.size())},
+                               mutable_matrix(sum), mutable_matrix(sum_sq)};
+            return without_gil([&] { return scorer.accumulate(span(frames), span(pdfs), span(weights), sums); });
+          },
+          py::arg("frames"), py::arg("pdfs"), py::arg("weights"), py::arg("count").noconvert(),
+          py::arg("sum").noconvert(), py::arg("sum_sq").noconvert());
+}
+
+}  // namespace dtlib

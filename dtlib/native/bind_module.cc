@@ -1,0 +1,38 @@
+#include "bind.h"
+#include "feature_loops.h"
+#include "numbers.h"
+
+namespace dtlib {
+
+void bind_features(py::module_& module) {
+  module.def("expand_quantiles", [](py::buffer body, float minimum, float range, size_t rows, size_t cols) {
+    Array<float> out({rows, cols});
+    expand_quantiles(Buffer(body), minimum, range, mutable_matrix(out));
+    return out;
+  });
+  module.def("filter_frames", [](Array<float> features, Array<float> filters) {
+    const auto in = matrix(features), taps = matrix(filters);
+    Array<float> out({in.rows, in.cols * taps.rows});
+    const auto result = mutable_matrix(out);
+    without_gil([&] { filter_frames(in, taps, result); });
+    return out;
+  });
+}
+
+}  // namespace dtlib
+
+PYBIND11_MODULE(_kernels, module) {
+  using namespace dtlib;
+  py::register_local_exception_translator([](std::exception_ptr thrown) {
+    try {
+      std::rethrow_exception(thrown);
+    } catch (const InputError& error) {
+      py::set_error(py::module_::import("dtlib.errors").attr("InputError"), error.what());
+    }
+  });
+  module.def("parse_integers", [](py::buffer text) { return to_numpy(parse_numbers<int32_t>(Buffer(text))); });
+  module.def("parse_reals", [](py::buffer text) { return to_numpy(parse_numbers<double>(Buffer(text))); });
+  bind_features(module);
+  bind_gmm(module);
+  bind_lattice(module);
+}

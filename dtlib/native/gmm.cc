@@ -1,0 +1,113 @@
+#include "gmm.h"
+
+#include <numeric>
+
+namespace dtlib {
+namespace {
+
+// A Gaussian's share of a frame below this adds nothing that single-precision statistics keep.
+constexpr double kNegligibleCount = 1e-10;
+
+}  // namespace
+
+PackedGmm::PackedGmm(Ints offsets, Doubles weights, Matrix<const double> means,
+                     Matrix<const double> variances, const std::string& instruction_set)
+    : dim_(means.cols), offsets_(offsets.begin(), offsets.end()) {
+  require(offsets.size > 1 && offsets[0] == 0 && size_t(offsets_.back()) == weights.size &&
+              means.rows == weights.size && variances.rows == weights.size && variances.cols == dim_,
+          "the GMM's arrays differ in size");
+  for (size_t pdf = 0; pdf < num_pdfs(); ++pdf) {
+    require(offsets[pdf] < offsets[pdf + 1], "a pdf of the GMM has no Gaussians");
+    largest_size_ = std::max(largest_size_, size_of(pdf));
+  }
+  for (const SimdKernels* kernels : available_kernels())
+    if (!kernels_ && (instruction_set.empty() || instruction_set == kernels->name)) kernels_ = kernels;
+  if (!kernels_) throw InputError("this processor has no instruction set '" + instruction_set + "'");
+
+  packed_.resize(weights.size * (2 * dim_ + 1));
+  float* out = packed_.data();
+  for (size_t g = 0; g < weights.size; ++g, out += 2 * dim_ + 1) {
+    // The determinant is kept as mantissa and exponent: one logarithm a Gaussian, and no overflow.
+    double determinant = 1;
+    int exponent = 0;
+    for (size_t d = 0; d < dim_; ++d) {
+      const double a = std::sqrt(0.5 / variances[g][d]);
+      out[1 + 2 * d] = a;
+      out[2 + 2 * d] = -a * means[g][d];
+      determinant *= 2 * M_PI * variances[g][d];
+      if (d % 4 == 3) {
+        int more;
+        determinant = std::frexp(determinant, &more);
+        exponent += more;
+      }
+    }
+    out[0] = std::log(std::max(weights[g], 1e-300)) - 0.5 * (std::log(determinant) + exponent * M_LN2);
+  }
+}
+
+GmmScorer::GmmScorer(std::shared_ptr<const PackedGmm> gmm, Matrix<const float> features)
+    : Scorer(features.rows, gmm->num_pdfs(), gmm->kernels().window), gmm_(std::move(gmm)),
+      features_(features),
+      // An odd number of cache lines, so that the dimensions do not all compete for one cache set.
+      stride_(((features.rows + 2 * kMaxWindow - 1) / 16 | 1) * 16),
+      by_dimension_(stride_ * features.cols), posteriors_(gmm_->largest_size() * window()) {
+  if (features.cols != gmm_->dim())
+    throw InputError("the features have dimension " + std::to_string(features.cols) +
+                     " but the model has " + std::to_string(gmm_->dim()));
+  for (size_t frame = 0; frame < features.rows; ++frame)
+    for (size_t d = 0; d < features.cols; ++d) by_dimension_[d * stride_ + frame] = features[frame][d];
+}
+
+void GmmScorer::score_window(int32_t frame, int32_t pdf, float* out) {
+  gmm_->kernels().score(gmm_->gaussians_of(pdf), gmm_->size_of(pdf), gmm_->dim(),
+                        by_dimension_.data() + frame, stride_, posteriors_.data(), out);
+}
+
+double GmmScorer::accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmSums& sums) {
+  check_pairs(*this, frames, pdfs);
+  const size_t dim = gmm_->dim(), rows = gmm_->num_gaussians();
+  require(weights.size == frames.size, "expected one weight for each frame and pdf");
+  require(sums.count.size == rows && sums.sum.rows == rows && sums.sum_sq.rows == rows &&
+              sums.sum.cols == dim && sums.sum_sq.cols == dim,
+          "the statistics do not have the model's size");
+
+  // One pdf at a time: its parameters and its sums stay in the cache, and a window serves a run.
+  std::vector<int32_t> next(num_pdfs() + 1), order(frames.size);
+  for (int32_t pdf : pdfs) ++next[pdf + 1];
+  std::partial_sum(next.begin(), next.end(), next.begin());
+  for (size_t i = 0; i < pdfs.size; ++i) order[next[pdfs[i]]++] = i;
+
+  std::vector<double> x(dim);
+  float scores[kMaxWindow];
+  double total = 0;
+  int32_t window_pdf = -1, window_start = 0;
+  for (size_t i = 0; i < order.size();) {
+    const int32_t frame = frames[order[i]], pdf = pdfs[order[i]];
+    double weight = 0;
+    for (; i < order.size() && frames[order[i]] == frame && pdfs[order[i]] == pdf; ++i)
+      weight += weights[order[i]];
+    if (std::abs(weight) < kNegligibleCount) continue;
+    if (pdf != window_pdf || !in_range(frame - window_start, window()))
+      score_window(window_start = frame, window_pdf = pdf, scores);
+    const int lane = frame - window_start;
+    total += weight * scores[lane];
+    std::copy_n(features_[frame], dim, x.begin());
+    for (size_t g = 0, row = gmm_->first_gaussian(pdf); g < gmm_->size_of(pdf); ++g, ++row) {
+      const double count = weight * posteriors_[g * window() + lane];
+      if (std::abs(count) < kNegligibleCount) continue;
+      sums.count[row] += count;
+      gmm_->kernels().add(count, x.data(), dim, sums.sum[row], sums.sum_sq[row]);
+    }
+  }
+  return total;
+}
+
+void check_pairs(const Scorer& scorer, Ints frames, Ints pdfs) {
+  require(frames.size == pdfs.size, "expected as many frames as pdfs");
+  bool ok = true;
+  for (size_t i = 0; i < frames.size; ++i)
+    ok &= in_range(frames[i], scorer.num_frames()) & in_range(pdfs[i], scorer.num_pdfs());
+  require(ok, "a frame or a pdf is out of range");
+}
+
+}  // namespace dtlib

@@ -1,0 +1,75 @@
+// Scoring and accumulation for diagonal Gaussian mixtures.
+#pragma once
+
+#include <memory>
+
+#include "scorer.h"
+
+namespace dtlib {
+
+// The inner loops, compiled once for each instruction set (gmm_simd.cc).
+struct SimdKernels {
+  const char* name;
+  int window;
+  // Scores `window` frames against one mixture. `frames` holds one dimension every `stride` floats.
+  // `posteriors` receives (num_gaussians, window) values.
+  void (*score)(const float* gaussians, size_t num_gaussians, size_t dim, const float* frames,
+                size_t stride, float* posteriors, float* scores);
+  // sum += weight * x and sum_sq += weight * x * x.
+  void (*add)(double weight, const double* x, size_t dim, double* sum, double* sum_sq);
+};
+
+// Those that this processor runs, fastest first.
+std::vector<const SimdKernels*> available_kernels();
+
+// All mixtures of a model. A Gaussian is stored as c, then a and b for each dimension, such that its
+// weighted log density is c - sum((a * x + b)^2). That takes two multiply-adds a dimension, like
+// the expanded quadratic, but loses no digits to cancellation in single precision.
+class PackedGmm {
+ public:
+  PackedGmm(Ints offsets, Doubles weights, Matrix<const double> means, Matrix<const double> variances,
+            const std::string& instruction_set);
+
+  size_t dim() const { return dim_; }
+  size_t num_pdfs() const { return offsets_.size() - 1; }
+  size_t num_gaussians() const { return offsets_.back(); }
+  size_t first_gaussian(int32_t pdf) const { return offsets_[pdf]; }
+  size_t size_of(int32_t pdf) const { return offsets_[pdf + 1] - offsets_[pdf]; }
+  size_t largest_size() const { return largest_size_; }
+  const float* gaussians_of(int32_t pdf) const { return &packed_[offsets_[pdf] * (2 * dim_ + 1)]; }
+  const SimdKernels& kernels() const { return *kernels_; }
+
+ private:
+  size_t dim_, largest_size_ = 0;
+  std::vector<int32_t> offsets_;
+  std::vector<float> packed_;
+  const SimdKernels* kernels_ = nullptr;
+};
+
+// Occupancy-weighted sums, one row per Gaussian.
+struct GmmSums {
+  Span<double> count;
+  Matrix<double> sum, sum_sq;
+};
+
+class GmmScorer : public Scorer {
+ public:
+  // `features` must outlive this object.
+  GmmScorer(std::shared_ptr<const PackedGmm> gmm, Matrix<const float> features);
+
+  void score_window(int32_t frame, int32_t pdf, float* out) override;
+  // Adds each weighted (frame, pdf) to `sums`; returns the weighted sum of their scores.
+  double accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmSums& sums);
+
+ private:
+  std::shared_ptr<const PackedGmm> gmm_;
+  Matrix<const float> features_;
+  size_t stride_;
+  std::vector<float> by_dimension_;  // the features transposed, and padded by a window
+  std::vector<float> posteriors_;    // of the Gaussians in the window scored last
+};
+
+// Throws unless `frames` and `pdfs` pair up and lie within the scorer's range.
+void check_pairs(const Scorer& scorer, Ints frames, Ints pdfs);
+
+}  // namespace dtlib

@@ -1,0 +1,94 @@
+// A dense lattice repeats each (frame, transition-id) on many arcs. Finding the distinct pairs once
+// lets everything else work on far fewer values.
+#include <algorithm>
+#include <numeric>
+
+#include "lattice.h"
+
+namespace dtlib {
+namespace {
+
+constexpr int32_t kMaxTransitionId = 1 << 26;
+
+void check_index(Ints offsets, Ints index, size_t num_cells) {
+  require(offsets.size > 0 && offsets[0] == 0 && size_t(offsets[offsets.size - 1]) == index.size &&
+              std::is_sorted(offsets.begin(), offsets.end()),
+          "the arcs' offsets do not match their cells");
+  uint32_t largest = 0;
+  for (int32_t cell : index) largest = std::max<uint32_t>(largest, cell);
+  require(!index.size || largest < num_cells, "expected one value for each cell of the lattice");
+}
+
+}  // namespace
+
+Cells find_cells(const LatticeView& lattice) {
+  require(lattice.num_arcs() > 0, "the lattice is empty");
+  const int32_t num_frames = lattice.state_frames[lattice.num_states() - 1];
+  require(in_range(num_frames, lattice.transition_ids.size + 1),
+          "the lattice's paths differ in length");
+  uint32_t largest_id = 0;
+  for (int32_t id : lattice.transition_ids) largest_id = std::max<uint32_t>(largest_id, id);
+  require(largest_id < kMaxTransitionId, "the lattice has a transition-id beyond the limit of 2^26");
+
+  // Sweep through the frames with a cursor on each arc that is under way.
+  struct Cursor {
+    int32_t position, end;
+  };
+  std::vector<int32_t> first_starting(num_frames + 1, -1), next_starting(lattice.num_arcs());
+  for (size_t arc = lattice.num_arcs(); arc-- > 0;) {
+    const int32_t frame = lattice.state_frames[lattice.source[arc]];
+    const size_t length = lattice.ids_of(arc).size;
+    require(frame >= 0 && frame + length <= size_t(num_frames), "the lattice's paths differ in length");
+    if (!length) continue;
+    next_starting[arc] = first_starting[frame];
+    first_starting[frame] = arc;
+  }
+
+  Cells cells;
+  cells.index.resize(lattice.transition_ids.size);
+  std::vector<int32_t> latest_cell(largest_id + 1, -1);
+  std::vector<Cursor> active;
+  for (int32_t frame = 0; frame < num_frames; ++frame) {
+    for (int32_t arc = first_starting[frame]; arc >= 0; arc = next_starting[arc])
+      active.push_back({lattice.offsets[arc], lattice.offsets[arc + 1]});
+    const int32_t first_cell = cells.frames.size();
+    size_t going_on = 0;
+    for (Cursor cursor : active) {
+      const int32_t id = lattice.transition_ids[cursor.position];
+      if (latest_cell[id] < first_cell) {
+        latest_cell[id] = cells.frames.size();
+        cells.frames.push_back(frame);
+        cells.transition_ids.push_back(id);
+      }
+      cells.index[cursor.position++] = latest_cell[id];
+      active[going_on] = cursor;
+      going_on += cursor.position < cursor.end;
+    }
+    active.resize(going_on);
+  }
+  return cells;
+}
+
+std::vector<double> sum_over_arcs(Ints offsets, Ints index, Doubles cell_values) {
+  check_index(offsets, index, cell_values.size);
+  std::vector<double> sums(offsets.size - 1);
+  for (size_t arc = 0; arc < sums.size(); ++arc) {
+    double sum = 0;
+    for (int32_t i = offsets[arc]; i < offsets[arc + 1]; ++i) sum += cell_values[index[i]];
+    sums[arc] = sum;
+  }
+  return sums;
+}
+
+std::vector<double> sum_over_cells(Ints offsets, Ints index, Doubles arc_values, size_t num_cells) {
+  check_index(offsets, index, num_cells);
+  require(arc_values.size + 1 == offsets.size, "expected one value for each arc of the lattice");
+  std::vector<double> sums(num_cells);
+  for (size_t arc = 0; arc < arc_values.size; ++arc) {
+    const double value = arc_values[arc];
+    for (int32_t i = offsets[arc]; i < offsets[arc + 1]; ++i) sums[index[i]] += value;
+  }
+  return sums;
+}
+
+}  // namespace dtlib

@@ -1,0 +1,3 @@
+"""Word error rates."""
+
+__all__: list[str] = []

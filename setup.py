@@ -1,0 +1,40 @@
+"""What setup.cfg cannot say: the C++ kernels, the tools in bin/, and the shell scripts."""
+
+import shutil
+from pathlib import Path
+
+from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
+from setuptools import setup
+from setuptools.command.build_py import build_py
+
+
+def _files(pattern: str) -> list[str]:
+    return sorted(str(path) for path in Path().glob(pattern))
+
+
+class BuildWithScripts(build_py):  # type: ignore[misc]
+    """Puts steps, utils and recipes inside the package, so that an installed copy has them."""
+
+    def run(self) -> None:
+        super().run()
+        if not self.editable_mode:
+            results = shutil.ignore_patterns("data", "exp", "corpus", "__pycache__")
+            for folder in ("steps", "utils", "egs"):
+                target = Path(self.build_lib, "dtlib", "share", folder)
+                shutil.copytree(folder, target, ignore=results, dirs_exist_ok=True)
+
+
+ParallelCompile("DTLIB_BUILD_JOBS").install()
+setup(
+    scripts=_files("bin/*"),
+    cmdclass={"build_py": BuildWithScripts},
+    ext_modules=[
+        Pybind11Extension(
+            "dtlib.native._kernels",
+            _files("dtlib/native/*.cc"),
+            depends=_files("dtlib/native/*.h"),
+            cxx_std=17,
+            extra_compile_args=["-O3", "-ffp-contract=fast", "-fno-math-errno", "-Wno-psabi"],
+        )
+    ],
+)

@@ -1,0 +1,125 @@
+# shellcheck shell=bash
+# What every step needs. A step starts with a comment that serves as its help, sources this file,
+# declares its options, and calls `parse_arguments`.
+set -euo pipefail
+
+# shellcheck disable=SC2034 # for the steps
+steps=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
+step_name=$(basename "$0")
+
+if [[ -f ./path.sh ]]; then
+  set +eu
+  # shellcheck source=/dev/null
+  . ./path.sh
+  set -eu
+fi
+
+log() { printf '%s: %s\n' "$step_name" "$*" >&2; }
+die() {
+  log "ERROR: $*"
+  exit 1
+}
+
+# An option is a line `name=default # help` in the step, or in a library that adds itself here.
+option_files=("$0" "${BASH_SOURCE[0]}")
+cmd=run-local # what runs the jobs, with its options
+
+usage() {
+  sed -n '2,/^[^#]/{ /shellcheck/d; s/^# \{0,1\}//p; }' "$0"
+  printf '\nOptions:\n'
+  local name help
+  while read -r name help; do
+    printf '  --%-18s %s%s\n' "${name//_/-}" "$help" "${!name:+ [${!name}]}"
+  done <<<"$declared"
+}
+
+set_option() {
+  local name=${1//-/_}
+  [[ $'\n'$declared == *$'\n'"$name "* ]] || die "--$1 is not an option; see --help"
+  if [[ ${!name} =~ ^(true|false)$ && ! $2 =~ ^(true|false)$ ]]; then
+    die "--$1 needs true or false, not '$2'"
+  elif [[ $name =~ ^(nj|stage|num_.*)$ && ! $2 =~ ^-?(0|[1-9][0-9]*)$ || $name$2 =~ ^nj[-0] ]]; then
+    die "--$1 needs a whole number, not '$2'"
+  fi
+  printf -v "$name" %s "$2"
+}
+
+# parse_arguments COUNT "$@": sets the options, and leaves COUNT arguments in the array `args`.
+parse_arguments() {
+  local count=$1 declared
+  declared=$(sed -n 's/^\([A-Za-z_]*\)=[^ ]* *# /\1 /p' "${option_files[@]}")
+  shift
+  while [[ ${1:-} == -* ]]; do
+    case $1 in
+      -h | --help) usage && exit 0 ;;
+      --) shift && break ;;
+      --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
+    esac
+    (($# > 1)) || die "$1 needs a value"
+    if [[ $1 == --config ]]; then
+      require_files "$2"
+      # shellcheck source=/dev/null
+      . "$2" # lines of name=value, as for Kaldi's steps
+    else
+      set_option "${1#--}" "$2"
+    fi
+    shift 2
+  done
+  if (($# != count)); then
+    usage >&2
+    exit 2
+  fi
+  command -v dtlib >/dev/null || die "dtlib's tools are not on PATH; activate its environment"
+  # shellcheck disable=SC2034 # for the steps
+  args=("$@")
+}
+
+require_files() {
+  local file
+  for file in "$@"; do
+    [[ -e $file ]] || die "$file: no such file"
+  done
+}
+
+# run [JOB=1:N] LOG COMMAND...
+run() {
+  local -a runner=("$cmd")
+  [[ -x $cmd ]] || read -ra runner <<<"$cmd"
+  "${runner[@]}" "$@"
+}
+
+# count_archives DIR: how many jobs wrote the directory's lattices or alignments.
+count_archives() {
+  require_files "$1/num_jobs"
+  local count
+  count=$(tr -cd 0-9 <"$1/num_jobs")
+  ((${count:-0} > 0)) || die "$1/num_jobs: expected a number"
+  echo "$count"
+}
+
+# check_phones LANG DIR: refuses a directory that was made with other phones.
+check_phones() {
+  [[ -f $1/phones.txt && -f $2/phones.txt ]] || return 0
+  # shellcheck disable=SC2016 # an awk program
+  local listed='{ sub(/\r$/, "") } NF && $1 !~ /^#/ { print $1, $2 }'
+  cmp -s <(awk "$listed" <"$1/phones.txt") <(awk "$listed" <"$2/phones.txt") ||
+    die "$1/phones.txt and $2/phones.txt differ"
+}
+
+# inherit FROM TO: gives a new experiment directory the tree and feature options of an earlier one.
+inherit() {
+  [[ ! $1 -ef $2 ]] || die "$2: the output directory must not be an input"
+  mkdir -p "$2/log"
+  local file
+  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat; do
+    rm -f "$2/$file"
+    if [[ -f $1/$file ]]; then cat "$1/$file" >"$2/$file"; fi
+  done
+}
+
+# transforms_from DIR: sets the array `transforms` to the option for DIR's fMLLR, if it has any.
+transforms_from() {
+  transforms=()
+  # shellcheck disable=SC2034 # for the steps
+  if [[ -f $1/trans.1 ]]; then transforms=(--transform-dir="$1"); fi
+}

@@ -1,0 +1,40 @@
+#!/usr/bin/env bash
+# Usage: steps/rescore.sh [options] DATA LANG OLD-DECODE-DIR DECODE-DIR
+#
+# Rescores the test lattices of an earlier system with the model above DECODE-DIR, and scores them.
+# The two models must share a tree. This is much cheaper than decoding, and finds most of the gain.
+#
+# Example:
+#   steps/rescore.sh data/test data/lang exp/tri/decode exp/tri_bmmi/rescore
+# shellcheck source=lib/common.sh
+. "$(dirname "$0")/lib/common.sh"
+
+model=""             # the model; by default final.mdl above DECODE-DIR
+transform_dir=""     # where the test speakers' fMLLR is; by default OLD-DECODE-DIR
+lm_weight=10         # the LM weight to score at
+word_penalty=0       # the cost of a word
+max_skipped=0.1      # fail if more than this share of the utterances is skipped
+nj=""                # parallel jobs; by default, one for each lattice archive
+stage=0              # 1 only scores
+parse_arguments 4 "$@"
+data=${args[0]} lang=${args[1]} old=${args[2]} dir=${args[3]}
+
+model=${model:-$(dirname "$dir")/final.mdl}
+require_files "$data/feats.scp" "$lang/words.txt" "$old/lat.1.gz" "$model"
+[[ ! $old -ef $dir ]] || die "$dir: the output directory must not be an input"
+nj=${nj:-$(count_archives "$old")}
+transforms_from "${transform_dir:-$old}"
+
+if ((stage <= 0)); then
+  rm -f "$dir"/lat.*.gz "$dir/num_jobs"
+  run JOB=1:"$nj" "$dir/log/rescore.JOB.log" \
+    rescore-lattice --job=JOB/"$nj" "${transforms[@]}" --utterances="$data/utt2spk" \
+    --summary="$dir/log/rescore.JOB.json" "$model" "$old" "$data" "ark:$dir/lat.JOB.gz"
+  check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --missing="no lattice" \
+    --max-skipped="$max_skipped" --summary="$dir/summary.json" "$dir/log/rescore.%.json"
+  echo "$nj" >"$dir/num_jobs"
+fi
+
+best-path --words="$lang/words.txt" --acoustic-scale="$(awk -v w="$lm_weight" 'BEGIN { print 1 / w }')" \
+  --word-penalty="$word_penalty" "$dir" "ark,t:$dir/hypotheses.txt"
+score-wer --summary="$dir/wer.json" "$data/text" "$dir/hypotheses.txt"

@@ -1,0 +1,63 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dtlib.criteria.base import Example
+from dtlib.criteria.mmi import Mmi
+from dtlib.lattice.arrays import FINAL, Lattice
+from dtlib.scores import MatrixScores
+
+from support import all_paths, numerical_gradient, random_lattice, toy_transitions
+
+TRANSITIONS = toy_transitions()
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 0.5]), st.booleans())
+def test_objective_equals_enumeration_and_occupancies_are_its_gradient(seed, boost, cancel):
+    rng = np.random.default_rng(seed)
+    lattice = random_lattice(rng)
+    paths, frames = all_paths(lattice), np.arange(lattice.num_frames)
+    alignment = lattice.ids_on(paths[rng.integers(len(paths))])
+    phone = TRANSITIONS.phone
+
+    def objective(matrix):
+        ids = [lattice.ids_on(path) for path in paths]
+        scores = np.array([0.3 * matrix[frames, TRANSITIONS.pdf[i]].sum() for i in ids])
+        scores -= [lattice.graph_cost[path].sum() for path in paths]
+        errors = np.array([((phone[i] != phone[alignment]) & (phone[i] != 1)).sum() for i in ids])
+        reference = scores[[np.array_equal(i, alignment) for i in ids]].max()
+        return reference - np.logaddexp.reduce(scores + boost * errors)
+
+    matrix = rng.normal(size=(len(frames), 6)) * 3
+    mmi = Mmi(TRANSITIONS, acoustic_scale=0.3, boost=boost, silence_phones=[1], cancel=cancel)
+    outcome = mmi(Example(alignment, lattice, MatrixScores(matrix)))
+    assert outcome.objective == pytest.approx(objective(matrix), abs=1e-9)
+    gradient = 0.3 * (outcome.numerator - outcome.denominator).to_matrix(TRANSITIONS.pdf, 6)
+    np.testing.assert_allclose(gradient, numerical_gradient(objective, matrix), atol=1e-7)
+
+
+def two_paths():
+    """Word 1 is phone 2, and word 2 is phone 3; they are equally likely."""
+    ids = [5, 6, 8, 9, 10, 12]
+    zeros = [0, 0, 0]
+    return Lattice.from_arcs([0, 0, 1], [1, 1, FINAL], [1, 2, 0], zeros, zeros, [0, 3, 6, 6], ids)
+
+
+@pytest.mark.parametrize("words", [None, np.array([1])])
+def test_another_alignment_of_the_reference_stands_in_for_it(words):
+    outcome = Mmi(TRANSITIONS)(Example(np.array([6, 7, 8]), two_paths(), words=words))
+    assert outcome.objective == pytest.approx(np.log(0.5))
+
+
+def test_a_lattice_without_the_reference_has_no_objective():
+    assert Mmi(TRANSITIONS)(Example(np.array([1, 2, 4]), two_paths())).objective is None
+
+
+def test_cancelling_and_frame_dropping():
+    example = Example(np.array([6, 7, 8]), two_paths())
+    cancelled = Mmi(TRANSITIONS)(example)
+    assert cancelled.numerator.weights.tolist() == [1, 1, 0.5]
+    assert cancelled.denominator.weights.sum() == 2.5
+    dropped = Mmi(TRANSITIONS, drop_frames=True)(example)
+    assert (dropped.numerator.labels.tolist(), dropped.denominator.labels.tolist()) == ([8], [12])

@@ -1,0 +1,178 @@
+"""The tools' conventions, and what they do with bad input."""
+
+import importlib
+import json
+import os
+
+import click
+import numpy as np
+import pytest
+
+from dtlib.io.encoding import read_object, write_object
+from dtlib.io.lattices import LATTICE
+from dtlib.io.matrices import MATRIX
+from dtlib.io.models import GMM_MODEL
+from dtlib.io.sequences import INTEGERS
+from dtlib.io.stats import MODEL_STATS
+from dtlib.lattice.arrays import Lattice
+
+from support import (
+    REFERENCE,
+    ROOT,
+    SHARED,
+    all_paths,
+    attempt,
+    needs_shared,
+    random_lattice,
+    random_model,
+    refused,
+    run,
+    save,
+)
+
+TOOLS = sorted(path.name for path in (ROOT / "bin").iterdir())
+ACCUMULATE = ["acc-stats-mmi", "mdl", "ark:feats", "ark:lat", "ark:ali", "num", "den"]
+
+
+@pytest.fixture
+def corpus(tmp_path, monkeypatch, rng):
+    """Eight utterances; a test spoils them, and then calls corpus["save"]()."""
+    monkeypatch.chdir(tmp_path)
+    write_object("mdl", GMM_MODEL, random_model(rng))
+    lat = {f"u{n}": random_lattice(rng) for n in range(8)}
+    ali = {key: x.ids_on(all_paths(x)[0]) for key, x in lat.items()}
+    feats = {key: rng.normal(size=(len(x), 3)).astype(np.float32) for key, x in ali.items()}
+
+    def save_all():
+        save("lat", LATTICE, lat)
+        save("ali", INTEGERS, dict(reversed(ali.items())))
+        save("feats", MATRIX, feats)
+
+    save_all()
+    return {"lat": lat, "ali": ali, "feats": feats, "save": save_all}
+
+
+def test_dtlib_lists_every_tool():
+    assert [line.split()[0] for line in run("dtlib").stdout.splitlines()] == TOOLS
+
+
+@pytest.mark.parametrize("name", TOOLS)
+def test_help_has_an_example(name):
+    main = importlib.import_module(f"dtlib.cli.{name.replace('-', '_')}").main
+    if isinstance(main, click.Command):
+        text = main.get_help(click.Context(main))
+    else:
+        text = run(name, "--help").stdout
+    assert name in text.partition("Example:")[2]
+
+
+@needs_shared
+def test_no_tool_takes_a_name_of_kaldis():
+    assert not set(TOOLS) & set((SHARED / "kaldi-program-names.txt").read_text().split())
+
+
+def test_options_in_kaldis_style(corpus, tmp_path):
+    (tmp_path / "conf").write_text("# settings\n--binary=false  # text\n--acoustic_scale=1\n")
+    run(ACCUMULATE[0], "--config=conf", *ACCUMULATE[1:])
+    assert (tmp_path / "num").read_bytes().startswith(b" [")
+    run(ACCUMULATE[0], "--binary", "--config", "conf", *ACCUMULATE[1:])
+    assert (tmp_path / "num").read_bytes().startswith(b"\0B")
+    assert attempt(ACCUMULATE[0], "--boost=nan", *ACCUMULATE[1:]).returncode == 2
+
+
+def test_bad_utterances_are_skipped_named_and_counted(corpus, tmp_path):
+    corpus["feats"]["u0"][0, 0] = np.nan
+    del corpus["ali"]["u1"], corpus["feats"]["u2"], corpus["lat"]["u3"]
+    corpus["feats"]["u4"] = np.repeat(corpus["feats"]["u4"], 3, axis=0)
+    corpus["lat"]["u5"] = Lattice.from_arcs([], [], [], [], [], [0], [])
+    corpus["save"]()
+    log = run(*ACCUMULATE, "--summary=summary").stderr
+    summary = json.loads((tmp_path / "summary").read_text())
+    assert summary["used"] == ["u6", "u7"]
+    causes = ["NaN", "no alignment", "no features", "no lattice", "subsampling", "empty lattice"]
+    for n, cause in enumerate(causes):
+        assert cause in summary["skipped"][f"u{n}"]
+        assert f"u{n}" in log
+    assert "skipped 6" in log
+    assert "6 of 8 utterances were skipped" in refused("check-jobs", "summary")
+
+
+def spoil_dimension(corpus):
+    corpus["feats"]["u7"] = corpus["feats"]["u7"][:, :2]
+
+
+def spoil_alignment(corpus):
+    corpus["ali"]["u7"][0] = 99
+
+
+def spoil_lattice(corpus):
+    corpus["lat"]["u7"].transition_ids[0] = 99
+
+
+@pytest.mark.parametrize(
+    ("spoil", "parts"),
+    [
+        (spoil_dimension, ["feats: key 'u7'", "dimension 2", "needs 3"]),
+        (spoil_alignment, ["ali: key 'u7'", "99", "to 12"]),
+        (spoil_lattice, ["lat: key 'u7'", "99", "to 12"]),
+        (lambda corpus: corpus["ali"].clear(), ["no utterance is usable", "no alignment (8)"]),
+    ],
+)
+def test_wrong_input_fails_and_leaves_nothing(corpus, spoil, parts):
+    spoil(corpus)
+    corpus["save"]()
+    line = refused(*ACCUMULATE)
+    assert all(part in line for part in parts), line
+    assert sorted(os.listdir()) == ["ali", "feats", "lat", "mdl"]
+
+
+def test_a_pipe_that_fails_after_its_last_entry_is_noticed(corpus):
+    assert "status 3" in refused(*ACCUMULATE[:4], "ark:cat ali; exit 3 |", "num", "den")
+
+
+def test_statistics_of_another_model_are_refused(corpus):
+    run(*ACCUMULATE)
+    other = random_model(np.random.default_rng(5))
+    write_object("other", GMM_MODEL, other)
+    line = refused("ebw-update", "other", "num", "den", "new")
+    assert f"{read_object('mdl', GMM_MODEL).gmm.num_gaussians} Gaussians" in line
+    assert f"{other.gmm.num_gaussians} Gaussians" in line
+    assert "num.2: cannot be opened" in refused("sum-stats", "sum", "num", "num.2")
+    assert not os.path.exists("new")
+
+
+def test_text_model_and_statistics_pass_through_pipes(corpus):
+    run(*ACCUMULATE)
+    run("ark-copy", "--binary=false", "num", "num.txt")
+    assert read_object("num.txt", MODEL_STATS).frames == read_object("num", MODEL_STATS).frames
+    run("ebw-update", "--binary=false", "ark-copy --binary=false mdl - |", "num.txt", "den", "new")
+    assert json.loads(run("ark-info", "--json", "new").stdout)["pdfs"] == 6
+
+
+@needs_shared
+@pytest.mark.parametrize(
+    ("name", "facts"),
+    [
+        ("start.mdl", {"type": "model", "pdfs": 368, "gaussians": 1701, "dimension": 39}),
+        ("tree.txt", {"type": "tree", "pdfs": 368, "context_width": 3}),
+        ("ml.acc", {"type": "stats", "gaussians": 1701}),
+        ("ark:lat.txt.gz", {"type": "lattice", "entries": 40}),
+        ("ark:feats.ark", {"type": "matrix", "entries": 40, "dimension": 39}),
+        ("ark:den.post", {"type": "posteriors", "entries": 40}),
+    ],
+)
+def test_ark_info(name, facts):
+    assert (
+        json.loads(run("ark-info", "--json", name, cwd=REFERENCE).stdout).items() >= facts.items()
+    )
+
+
+def test_score_wer(tmp_path):
+    (tmp_path / "ref").write_text("a <s> ONE TWO THREE </s>\nb FOUR\nc\nd FIVE SIX\n")
+    (tmp_path / "hyp").write_text("c OH\nb FOR\na ONE TWO THREE\n")
+    lines = run("score-wer", "ref", "hyp", cwd=tmp_path).stdout.splitlines()
+    assert lines[:2] == ["%WER 66.67 [ 4 / 6, 1 ins, 2 del, 1 sub ]", "%SER 75.00 [ 3 / 4 ]"]
+    assert "[ 2 / 4," in run("score-wer", "--mode=present", "ark:ref", "hyp", cwd=tmp_path).stdout
+    assert "no hypothesis for d" in refused(
+        "score-wer", "--mode=strict", "ref", "hyp", cwd=tmp_path
+    )
