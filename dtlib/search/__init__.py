@@ -1,0 +1,3 @@
+"""Graphs, alignment and decoding."""
+
+__all__: list[str] = []
