@@ -37,10 +37,14 @@ def merge_summaries(
         warn(f"the jobs skipped {name_some(tally.skipped)}")
     if utterances is not None:
         tally.skip_unseen(read_map(utterances, allow_empty=True), missing)
+    check_skipped(tally, max_skipped)
+    return tally
+
+
+def check_skipped(tally: Tally, max_skipped: float) -> None:
     skipped, total = len(tally.skipped), len(tally.skipped) + len(tally.used)
     if skipped > max_skipped * total:
         raise DtlibError(
             f"{tally.source}: {skipped} of {total} utterances were skipped, more than "
             f"--max-skipped={max_skipped} allows: {describe_skipped(tally.skipped)}"
         )
-    return tally

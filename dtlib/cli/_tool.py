@@ -114,6 +114,8 @@ class _Tool(click.Command):
 def tool(function: Callable[..., None]) -> click.Command:
     """Make a module's `main` into the tool that is named after the module."""
     name = function.__module__.rpartition(".")[2].replace("_", "-")
+    if function.__module__ == "__main__":  # a recipe's own script
+        name = os.path.basename(sys.argv[0])
     config = click.option(
         "--config", metavar="FILE", expose_value=False, help="Read options from a file."
     )

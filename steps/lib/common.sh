@@ -45,6 +45,7 @@ set_option() {
 }
 
 # parse_arguments COUNT "$@": sets the options, and leaves COUNT arguments in the array `args`.
+# COUNT may be a range, such as 1-3.
 parse_arguments() {
   local count=$1 declared
   declared=$(sed -n 's/^\([A-Za-z_]*\)=[^ ]* *# /\1 /p' "${option_files[@]}")
@@ -65,7 +66,7 @@ parse_arguments() {
     fi
     shift 2
   done
-  if (($# != count)); then
+  if (($# < ${count%-*} || $# > ${count#*-})); then
     usage >&2
     exit 2
   fi

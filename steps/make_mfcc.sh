@@ -1,0 +1,35 @@
+#!/usr/bin/env bash
+# Usage: steps/make_mfcc.sh [options] DATA [LOG-DIR [MFCC-DIR]]
+#
+# Computes MFCCs into MFCC-DIR (by default DATA/data) and writes DATA/feats.scp, with absolute
+# paths. LOG-DIR is DATA/log by default. `make-mfcc --help` lists what the config file may hold.
+#
+# Example:
+#   steps/make_mfcc.sh --nj 2 --mfcc-config conf/mfcc.conf data/train
+# shellcheck source=lib/common.sh
+. "$(dirname "$0")/lib/common.sh"
+
+mfcc_config=""       # make-mfcc's options; by default conf/mfcc.conf, if there is one
+compress=true        # store 16 bits a value
+max_skipped=0.1      # fail if more than this share of the utterances is skipped
+nj=2                 # parallel jobs
+parse_arguments 1-3 "$@"
+data=${args[0]}
+logs=${args[1]:-$data/log} dir=${args[2]:-$data/data}
+
+if [[ -z $mfcc_config && -f conf/mfcc.conf ]]; then mfcc_config=conf/mfcc.conf; fi
+require_files "$data/wav.scp" "$data/utt2spk" ${mfcc_config:+"$mfcc_config"}
+name=$(basename "$(cd "$data" && pwd)")
+mkdir -p "$logs" "$dir"
+rm -f "$data"/{feats.scp,cmvn.scp,utt2num_frames} # they describe the old features
+
+run JOB=1:"$nj" "$logs/make_mfcc_$name.JOB.log" \
+  make-mfcc ${mfcc_config:+"--config=$mfcc_config"} --compress="$compress" --job=JOB/"$nj" \
+  --summary="$logs/make_mfcc_$name.JOB.json" "$data" "$dir/raw_mfcc_$name.JOB.ark"
+check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
+  "$logs/make_mfcc_$name.%.json"
+
+for ((job = 1; job <= nj; job++)); do
+  cat "$dir/raw_mfcc_$name.$job.scp"
+done | LC_ALL=C sort >"$data/.feats.scp.tmp"
+mv "$data/.feats.scp.tmp" "$data/feats.scp"
