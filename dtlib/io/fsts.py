@@ -7,12 +7,13 @@ import numpy as np
 from dtlib.errors import InputError
 from dtlib.io.encoding import Format, Reader, Writer
 from dtlib.io.lattices import FST_MAGIC
+from dtlib.io.streams import TruncatedError
 from dtlib.search.fst import Fst
+from dtlib.search.openfst import VectorBody, vector_bytes
 
 __all__ = ["FST"]
 
 _HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS, _IS_ALIGNED = 1, 2, 4
-_STATE_WORDS, _ARC_WORDS = 3, 4  # of a vector FST, in 32-bit words
 
 
 def _string(reader: Reader) -> bytes:
@@ -35,48 +36,45 @@ def _read_fst(reader: Reader) -> Fst:
     kind, arc_type = _string(reader), _string(reader)
     if kind not in (b"vector", b"const") or arc_type != b"standard":
         raise InputError(f"expected a vector or const FST of standard arcs: {kind!r} {arc_type!r}")
-    version, flags, _, start, num_states, num_arcs = struct.unpack("<iiQqqq", reader.read(40))
+    version, flags, _, *counts = struct.unpack("<iiQqqq", reader.read(40))
+    start, num_states, _ = counts
     reader.check_count(num_states, "states")
     for table in (_HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS):
         if flags & table:
             _skip_symbol_table(reader)
     if kind == b"const":
-        alignment = 16 if version == 1 or flags & _IS_ALIGNED else 1
-        reader.read((origin - reader.offset) % alignment)
-        states = reader.array(5 * num_states, "<i4").reshape(-1, 5)
-        finals, sizes = states[:, 0].copy().view("<f4"), states[:, 2]
-        reader.read((origin - reader.offset) % alignment)
-        body = reader.read(16 * reader.check_count(num_arcs, "arcs"))
+        fst = _read_const_body(reader, origin, version == 1 or bool(flags & _IS_ALIGNED), counts)
     else:
-        heads, body_bytes = [], bytearray()
-        for _ in range(num_states):
-            heads.append(struct.unpack("<fq", reader.read(12)))
-            body_bytes += reader.read(16 * reader.check_count(heads[-1][1], "arcs"))
-        finals = np.array([head[0] for head in heads], np.float32)
-        sizes, body = np.array([head[1] for head in heads], np.int32), memoryview(body_bytes)
-    inputs, outputs, costs, targets = np.frombuffer(body, "<i4").reshape(-1, 4).T.copy()
+        body = VectorBody(num_states)
+        if (data := reader.read_measured(body.measure) if num_states else memoryview(b"")) is None:
+            raise TruncatedError
+        fst = body.unpack(start, data)
     if (
-        (sizes < 0).any()
-        or sizes.sum(dtype=np.int64) != len(targets)
+        (np.diff(fst.offsets) < 0).any()
+        or fst.offsets[-1] != fst.num_arcs
         or not -1 <= start < num_states
-        or ((targets < 0) | (targets >= num_states) | (inputs < 0) | (outputs < 0)).any()
+        or fst.target.max(initial=-1) >= num_states
+        or min(labels.min(initial=0) for labels in (fst.input, fst.output, fst.target)) < 0
     ):
         raise InputError("the FST has a state or a label that is out of range")
-    offsets = np.insert(np.cumsum(sizes, dtype=np.int32), 0, 0)
-    return Fst(start, finals, offsets, inputs, outputs, costs.view("<f4"), targets)
+    return fst
+
+
+def _read_const_body(reader: Reader, origin: int, aligned: bool, counts: list[int]) -> Fst:
+    start, num_states, num_arcs = counts
+    alignment = 16 if aligned else 1
+    reader.read((origin - reader.offset) % alignment)
+    states = reader.array(5 * num_states, "<i4").reshape(-1, 5)
+    reader.read((origin - reader.offset) % alignment)
+    body = reader.read(16 * reader.check_count(num_arcs, "arcs"))
+    inputs, outputs, costs, targets = np.frombuffer(body, "<i4").reshape(-1, 4).T.copy()
+    offsets = np.insert(np.cumsum(states[:, 2], dtype=np.int64), 0, 0).clip(-1, num_arcs + 1)
+    finals = states[:, 0].copy().view("<f4")
+    return Fst(start, finals, offsets.astype(np.int32), inputs, outputs, costs.view("<f4"), targets)
 
 
 def _write_fst(writer: Writer, fst: Fst) -> None:
-    writer.raw(FST_MAGIC + b"\6\0\0\0vector\10\0\0\0standard")
-    # Version 2, no symbol tables, and of the properties only "expanded" and "mutable".
-    writer.raw(struct.pack("<iiQqqq", 2, 0, 3, fst.start, fst.num_states, fst.num_arcs))
-    words = np.zeros(_STATE_WORDS * fst.num_states + _ARC_WORDS * fst.num_arcs, "<i4")
-    heads = _STATE_WORDS * np.arange(fst.num_states) + _ARC_WORDS * fst.offsets[:-1].astype(int)
-    words[heads], words[heads + 1] = fst.final_cost.view("<i4"), np.diff(fst.offsets)
-    arcs = _STATE_WORDS * (fst.source.astype(int) + 1) + _ARC_WORDS * np.arange(fst.num_arcs)
-    for field, values in enumerate((fst.input, fst.output, fst.cost.view("<i4"), fst.target)):
-        words[arcs + field] = values
-    writer.raw(words.tobytes())
+    writer.raw(vector_bytes(fst))
 
 
 FST: Format[Fst] = Format("fst", _read_fst, _write_fst, marked=False)
