@@ -76,8 +76,11 @@ class Tally:
         if self.skipped:
             yield f"skipped {len(self.skipped)}: {describe_skipped(self.skipped)}"
 
-    def finish(self) -> None:
-        """Log the totals. A tool that used nothing fails, unless it is one job of several."""
+    def finish(self, **figures: float) -> None:
+        """Log the totals. A tool that used nothing fails, unless it is one job of several.
+
+        `figures`, such as rates, go to the summary beside the totals.
+        """
         if not self.used and not self._partial:
             why = (
                 f"skipped for: {describe_skipped(self.skipped)}" if self.skipped else "it is empty"
@@ -85,7 +88,7 @@ class Tally:
             raise DtlibError(f"{self.source}: no utterance is usable; {why}")
         if self._summary is not None:
             summary = {"totals": self.totals, "skipped": self.skipped, "used": self.used}
-            write_json(self._summary, summary)
+            write_json(self._summary, figures | summary)
         log("; ".join(self._results()))
 
 

@@ -35,4 +35,5 @@ PYBIND11_MODULE(_kernels, module) {
   bind_features(module);
   bind_gmm(module);
   bind_lattice(module);
+  bind_lattice_search(module);
 }
