@@ -76,7 +76,7 @@ class _Tool(click.Command):
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Expand `--config=FILE`, which other options override, and a bare `--flag`."""
         flags = {name for p in self.params if p.type is click.BOOL for name in p.opts}
-        flags -= {"--help", "--version"}
+        flags -= {n for p in self.params if getattr(p, "is_flag", False) for n in p.opts}
         configured: list[str] = []
         given: list[str] = []
         arguments = iter(args)
