@@ -1,0 +1,178 @@
+"""Audio, MFCCs and CMVN statistics."""
+
+import shlex
+from dataclasses import replace
+
+import numpy as np
+import pytest
+import soundfile
+from hypothesis import given
+from hypothesis import strategies as st
+
+from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.features.mfcc import FRONT_ENDS, WINDOWS, Mfcc
+from dtlib.io.audio import AudioSource, read_audio
+from dtlib.io.data import DataDir
+from dtlib.io.matrices import MATRIX
+from dtlib.io.tables import read_table
+
+from support import AN4, ROOT, load, needs_shared, refused, run
+
+NOISE = (np.random.default_rng(0).integers(-100, 100, 16000) * 256).astype(np.int16)
+
+
+def directory_of(path, recordings, **tables):
+    keys = tables.get("segments", recordings)
+    data = DataDir(path, {"wav.scp": recordings, "utt2spk": {k: k[0] for k in keys}, **tables})
+    data.write(path)
+    return data
+
+
+@pytest.fixture
+def wav(tmp_path):
+    soundfile.write(tmp_path / "a.wav", NOISE, 16000)
+    return tmp_path / "a.wav"
+
+
+@pytest.mark.parametrize(
+    ("form", "subtype"),
+    [("WAV", subtype) for subtype in ("PCM_U8", "PCM_16", "PCM_24", "FLOAT")]
+    + [("FLAC", "PCM_16"), ("NIST", "PCM_16")],
+)
+def test_every_format_gives_the_same_samples(tmp_path, form, subtype):
+    path = tmp_path / "l'an 1.audio"
+    soundfile.write(path, NOISE / 32768, 16000, subtype, format=form)
+    for entry in (str(path), f"cat {shlex.quote(str(path))} |"):
+        np.testing.assert_array_equal(read_audio(entry).channel(), NOISE)
+
+
+@pytest.mark.parametrize("size", [0, 0x7FFFF000, 0xFFFFFFFF])
+def test_a_streamed_header(wav, size):
+    data, claim = wav.read_bytes(), size.to_bytes(4, "little")
+    wav.write_bytes(data[:4] + claim + data[8:40] + claim + data[44:])
+    np.testing.assert_array_equal(read_audio(wav).channel(), NOISE)
+
+
+def test_audio_in_an_archive(wav):
+    wav.write_bytes((b"a " + wav.read_bytes()) * 2)
+    np.testing.assert_array_equal(read_audio(f"{wav}:2").channel(), NOISE)
+
+
+def test_bad_audio(wav):
+    with pytest.raises(InputError, match="failed with status 3"):
+        read_audio(f"cat {wav}; exit 3 |")
+    wav.write_bytes(wav.read_bytes()[:-100])
+    with pytest.raises(InputError, match=r"a\.wav: the audio is truncated"):
+        read_audio(wav)
+    wav.write_text("not audio")
+    with pytest.raises(InputError, match="cannot be read as audio"):
+        read_audio(wav)
+
+
+def test_segments_and_channels(wav, tmp_path):
+    soundfile.write(wav, np.stack([NOISE, -NOISE], axis=1), 16000)
+    segments = {"a": "r 0.25 0.5", "b": "r 0.5 -1 1", "c": "r 0.5 1.2", "d": "r 0.5 2"}
+    source = AudioSource(directory_of(tmp_path, {"r": str(wav)}, segments=segments))
+    np.testing.assert_array_equal(source.read("a", 1)[0], -NOISE[4000:8000])
+    np.testing.assert_array_equal(source.read("b")[0], -NOISE[8000:])
+    np.testing.assert_array_equal(source.read("c", 0)[0], NOISE[8000:])
+    with pytest.raises(UnusableUtteranceError, match="beyond its recording"):
+        source.read("d", 0)
+    with pytest.raises(InputError, match=r"key 'r'.*2 channels.*--channel"):
+        source.read("a")
+
+
+def test_blocks_equal_one_call_of_the_library():
+    from python_speech_features import mfcc
+
+    signal = np.tile(NOISE, 11)[: 400 + 160 * 1050].astype(float)
+    expected = mfcc(signal, nfilt=23, lowfreq=20, winfunc=np.hamming)
+    ours = Mfcc(window_type="hamming", remove_dc_offset=False)(signal, 16000)
+    np.testing.assert_allclose(ours, expected, atol=1e-4)
+
+
+@given(st.integers(800, 3000), st.booleans(), st.sampled_from(WINDOWS), st.integers(20, 50))
+def test_the_front_ends_frame_alike(size, snip_edges, window, length):
+    signal = NOISE[:size] * 10 ** np.sin(np.arange(size) / 200)
+    ours = Mfcc(snip_edges=snip_edges, window_type=window, frame_length=length, use_energy=False)
+    ours = replace(ours, preemphasis_coefficient=0, remove_dc_offset=False)  # Kaldi's are by frame
+    a, b = ours(signal, 16000), replace(ours, front_end="kaldi")(signal, 16000)
+    assert a.shape == b.shape
+    assert np.ptp(a[:, 0] - b[:, 0]) < 1.5  # the level swings by 40, and differs by a constant
+
+
+@pytest.mark.parametrize("front_end", FRONT_ENDS)
+def test_the_fft_grows_with_the_window(front_end):
+    mfcc = Mfcc(front_end, 48000, window_type="rectangular", use_energy=False)
+    late = np.where(np.arange(1200) < 600, 0, NOISE[:1200] - NOISE[600:1200].mean())
+    assert mfcc(late, 48000)[0, 0] == pytest.approx(mfcc(NOISE[:1200], 48000)[0, 0], abs=6)
+
+
+def test_another_rate_is_refused_or_resampled():
+    def chord(rate):
+        return 1000 * np.sin(np.outer(np.arange(rate) / rate, range(700, 42000, 900))).sum(axis=1)
+
+    with pytest.raises(InputError, match=r"44100 Hz.*--allow-downsample"):
+        Mfcc()(chord(44100), 44100)
+    mfcc = Mfcc(allow_downsample=True, allow_upsample=True, high_freq=6500)
+    for rate in (44100, 15000):
+        np.testing.assert_allclose(
+            mfcc(chord(rate), rate)[1:-1], mfcc(chord(16000), 16000)[1:-1], atol=0.5
+        )
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"num_ceps": 24},
+        {"high_freq": 9000},
+        {"num_mel_bins": 200},
+        {"num_mel_bins": 200, "front_end": "kaldi"},
+        {"frame_shift": 0.01},
+        {"htk_compat": True},
+    ],
+)
+def test_impossible_settings(settings):
+    with pytest.raises(InputError, match=next(iter(settings)).replace("_", "-")):
+        Mfcc(**settings)
+
+
+@needs_shared
+def test_the_kaldi_front_end_gives_kaldis_features(tmp_path, monkeypatch):
+    monkeypatch.chdir(AN4)
+    options = "--front-end=kaldi", "--config=conf/mfcc.conf", "--job=1/5"
+    run("make-mfcc", *options, "data/test", tmp_path / "a.ark")
+    ours, theirs = (
+        load(tmp_path / "a.ark", MATRIX),
+        dict(read_table("scp:data/test/feats.scp", MATRIX)),
+    )
+    assert len(ours) == 26
+    for key, features in ours.items():  # Kaldi's have 8 bits, and 63 steps for a quarter of them
+        assert (np.abs(features - theirs[key]) < np.ptp(theirs[key], axis=0) / 126).all()
+
+
+def test_the_steps(wav, tmp_path):
+    data = tmp_path / "l'an, données"
+    segments = {"a1": "r 0 0.5", "a2": "r 0.5 1", "é1": "r 0.2 1", "é2": "r 0 0.01"}
+    directory_of(data, {"r": str(wav)}, segments=segments)
+    config = f"--mfcc-config={ROOT}/egs/an4/conf/mfcc_antimodel.conf"
+    run(ROOT / "steps/make_mfcc.sh", config, "--max-skipped=0.3", data.name, cwd=tmp_path)
+    assert "é2: audio shorter than one frame" in next(data.glob("log/*.2.log")).read_text()
+    features = dict(read_table(f"scp:{data}/feats.scp", MATRIX))
+    assert list(features) == ["a1", "a2", "é1"]
+    mfcc = Mfcc(num_ceps=15, frame_length=32, window_type="hamming", use_energy=False)
+    np.testing.assert_allclose(features["a2"], mfcc(NOISE[8000:], 16000), atol=0.01)
+
+    assert "1 of 4" in refused("make-cmvn", data, tmp_path / "cmvn.ark")
+    run("data-fix", data)
+    run(ROOT / "steps/compute_cmvn_stats.sh", data, "log", "cmvn", cwd=tmp_path)
+    frames = np.concatenate([features["a1"], features["a2"]], dtype=float)
+    expected = [[*frames.sum(axis=0), len(frames)], [*(frames**2).sum(axis=0), 0]]
+    np.testing.assert_allclose(dict(read_table(f"scp:{data}/cmvn.scp", MATRIX))["a"], expected)
+
+
+def test_a_wrong_rate_leaves_no_output(wav, tmp_path):
+    directory_of(tmp_path, {"a": str(wav)})
+    error = refused("make-mfcc", "--sample-frequency=8000", tmp_path, tmp_path / "out.ark")
+    assert "wav.scp: key 'a': the audio's rate is 16000" in error
+    assert not list(tmp_path.glob("*out*"))
