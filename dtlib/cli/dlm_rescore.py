@@ -1,0 +1,34 @@
+"""Add a discriminative language model to the graph costs of lattices."""
+
+from dtlib.cli._inputs import Share, share_options
+from dtlib.cli._nbest import symbols_of
+from dtlib.cli._tool import arguments, log, tool
+from dtlib.dlm.lattices import Rescorer
+from dtlib.errors import blame
+from dtlib.io.lang import Vocabulary
+from dtlib.io.lattices import LATTICE
+from dtlib.io.linear_models import read_linear_model
+from dtlib.io.tables import TableWriter
+
+
+@tool
+@share_options
+@arguments("MODEL", "WORDS", "LATTICES", "LATTICES-OUT")
+def main(model: str, words: str, lattices: str, lattices_out: str, share: Share) -> None:
+    """Rescore lattices, so that at the model's acoustic scale the best path is the model's choice.
+
+    \b
+    Example:
+      dlm-rescore dlm.json data/lang/words.txt exp/tri/decode ark:rescored.gz
+    """
+    linear, vocabulary = read_linear_model(model), Vocabulary(words)
+    with blame(model):
+        rescore = Rescorer(linear)
+    tally = share.tally(lattices)
+    with TableWriter(lattices_out, LATTICE) as writer:
+        for key, lattice in share.lattices(lattices, tally):
+            with tally.attempt(key, lattices):
+                writer.write(key, rescore(lattice, symbols_of(lattice, vocabulary)))
+                tally.use(key)
+        tally.finish()
+    log(f"take the best paths at --acoustic-scale={linear.acoustic_scale:g}")
