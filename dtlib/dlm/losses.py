@@ -51,7 +51,7 @@ def _boosting(data: Lists, scores: Floats) -> tuple[float, Floats]:
     """sum d exp(s - S)"""
     oracles, targets = data.log_sums(scores, oracles=True)
     leads = scores - oracles[data.owner]
-    slopes = np.exp(np.minimum(leads, _STEEPEST)) * data.excess
+    slopes = data.excess.astype(float) * np.exp(np.minimum(leads, _STEEPEST))
     loss = (slopes * (1 + np.maximum(leads - _STEEPEST, 0))).sum()
     return float(loss), slopes - targets * data.sums(slopes)[data.owner]
 
