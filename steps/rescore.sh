@@ -13,6 +13,7 @@ model=""             # the model; by default final.mdl above DECODE-DIR
 transform_dir=""     # where the test speakers' fMLLR is; by default OLD-DECODE-DIR
 lm_weight=10         # the LM weight to score at
 word_penalty=0       # the cost of a word
+tuned_on=""          # take those two from this scored directory of held-out speakers
 max_skipped=0.1      # fail if more than this share of the utterances is skipped
 nj=""                # parallel jobs; by default, one for each lattice archive
 stage=0              # 1 only scores
@@ -30,11 +31,9 @@ if ((stage <= 0)); then
   run JOB=1:"$nj" "$dir/log/rescore.JOB.log" \
     rescore-lattice --job=JOB/"$nj" "${transforms[@]}" --utterances="$data/utt2spk" \
     --summary="$dir/log/rescore.JOB.json" "$model" "$old" "$data" "ark:$dir/lat.JOB.gz"
-  check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --missing="no lattice" \
-    --max-skipped="$max_skipped" --summary="$dir/summary.json" "$dir/log/rescore.%.json"
+  check_jobs "$data" "$dir/log/rescore" "$dir/summary.json" "no lattice"
   echo "$nj" >"$dir/num_jobs"
 fi
 
-best-path --words="$lang/words.txt" --acoustic-scale="$(awk -v w="$lm_weight" 'BEGIN { print 1 / w }')" \
-  --word-penalty="$word_penalty" "$dir" "ark,t:$dir/hypotheses.txt"
-score-wer --summary="$dir/wer.json" "$data/text" "$dir/hypotheses.txt"
+"$steps/score.sh" --lm-weight "$lm_weight" --word-penalty "$word_penalty" --tuned-on "$tuned_on" \
+  "$data" "$lang" "$dir"

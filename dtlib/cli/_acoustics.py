@@ -67,6 +67,10 @@ class Acoustics(ExitStack):
     def features(self, key: str) -> Features:
         return self.checked(key, self.source[key])
 
+    def utterances(self, share: Share, tally: Tally) -> Iterator[tuple[str, Features]]:
+        for key, features in share.features(self.source, tally):
+            yield key, self.checked(key, features)
+
     def rescored(self, share: Share, tally: Tally) -> Iterator[tuple[str, Lattice]]:
         """The lattices of `tally.source`, with this model's acoustic costs."""
         for key, lattice in share.lattices(tally.source, tally):

@@ -9,13 +9,14 @@ from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._inputs import Share, check_lengths
 from dtlib.cli._tally import Tally
 from dtlib.cli._tool import Parsed, bundle, option
+from dtlib.cli._transcripts import Transcripts
 from dtlib.criteria.base import Criterion, Example, Outcome
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.hmm.transitions import TransitionModel
+from dtlib.io.features import FeatureSource
 from dtlib.io.jobs import open_keyed
 from dtlib.io.lang import LangDirectory, parse_phone_list
 from dtlib.io.sequences import INTEGERS
-from dtlib.io.text import read_transcripts
 from dtlib.lattice.arrays import Lattice
 from dtlib.types import Features, Ints
 
@@ -39,17 +40,15 @@ class References:
         return self.silence_phones or ()
 
     @cached_property
-    def _transcripts(self) -> dict[str, list[str]]:
-        return {} if self.text is None else read_transcripts(self.text)
-
-    def words(self, key: str) -> Ints | None:
+    def _transcripts(self) -> Transcripts | None:
         if self.text is None:
             return None
         if self.directory is None:
             raise InputError("--text needs --lang, for the numbers of the words")
-        if key not in self._transcripts:
-            raise UnusableUtteranceError("no transcript")
-        return self.directory.encode(self._transcripts[key])
+        return Transcripts(self.text, self.directory)
+
+    def words(self, key: str) -> Ints | None:
+        return None if self._transcripts is None else self._transcripts[key]
 
 
 reference_options = bundle(
@@ -69,6 +68,19 @@ reference_options = bundle(
         metavar="FILE",
     ),
 )
+
+
+def aligned_features(
+    source: FeatureSource, transitions: TransitionModel, share: Share, tally: Tally
+) -> Iterator[tuple[str, Features, Ints]]:
+    """The alignments of `tally.source`, each with its features."""
+    for key, alignment in share.read(tally.source, "ali", INTEGERS):
+        with tally.attempt(key):
+            with blame(f"{tally.source}: key '{key}'"):
+                transitions.check_ids(alignment)
+            features = source[key]
+            check_lengths(alignment=len(alignment), features=len(features))
+            yield key, features, alignment
 
 
 class Examples(ExitStack):

@@ -71,6 +71,13 @@ class Tally:
             yield f"{missing} lattices lack the reference and do not count towards it"
         if "log_likelihood" in totals:
             yield f"log-likelihood {self.per_frame('log_likelihood'):.6f} per frame"
+        if "arc_frames" in totals:
+            yield f"lattice depth {self.per_frame('arc_frames'):.1f}"
+        if "oracle_errors" in totals:
+            yield (
+                f"oracle error {100 * self.per_frame('oracle_errors', 'words'):.2f}% before the "
+                f"reference was added to {totals['references_added']} lattices"
+            )
         frames = f", {totals['frames']:.0f} frames" if "frames" in totals else ""
         yield f"{len(self.used)} utterances{frames}"
         if self.skipped:

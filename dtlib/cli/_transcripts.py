@@ -1,11 +1,14 @@
-"""Reading references and hypotheses for scoring."""
+"""Reading transcripts, to train on and to score."""
 
+from collections import Counter
 from collections.abc import Mapping
 
 from dtlib.cli._tally import name_some
 from dtlib.cli._tool import option, warn
-from dtlib.errors import InputError
+from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.io.lang import LangDirectory
 from dtlib.io.text import read_transcripts
+from dtlib.types import Ints
 
 mode_option = option(
     "--mode",
@@ -14,6 +17,23 @@ mode_option = option(
     "or is an error (strict).",
     ["all", "present", "strict"],
 )
+
+
+class Transcripts:
+    """A text file's words as numbers."""
+
+    def __init__(self, name: str, lang: LangDirectory) -> None:
+        self._texts, self._lang = read_text(name), lang
+        words = Counter(word for text in self._texts.values() for word in text)
+        if unknown := [word for word, _ in words.most_common() if word not in lang.words.numbers]:
+            fate = "skip their utterances" if lang.oov is None else "become the OOV word"
+            count = sum(words[word] for word in unknown)
+            warn(f"{name}: {count} words are not in the lexicon, and {fate}: {name_some(unknown)}")
+
+    def __getitem__(self, key: str) -> Ints:
+        if key not in self._texts:
+            raise UnusableUtteranceError("no transcript")
+        return self._lang.encode(self._texts[key])
 
 
 def read_text(name: str) -> dict[str, list[str]]:

@@ -25,7 +25,7 @@ def main(
         Acoustics(read_acoustic_model(model), model, feats, feature_options) as acoustics,
         TableWriter(loglikes, MATRIX) as writer,
     ):
-        for key, features in share.features(acoustics.source, tally):
-            writer.write(key, acoustics.model.scores(acoustics.checked(key, features)).matrix())
+        for key, features in acoustics.utterances(share, tally):
+            writer.write(key, acoustics.model.scores(features).matrix())
             tally.use(key, frames=len(features))
         tally.finish()

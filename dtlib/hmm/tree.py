@@ -8,10 +8,18 @@ from typing import NamedTuple, TypeAlias
 
 from dtlib.errors import InputError
 
-__all__ = ["PDF_CLASS", "Leaf", "Node", "Question", "Table", "Tree"]
+__all__ = ["PDF_CLASS", "Leaf", "Node", "Question", "Root", "Table", "Tree"]
 
 PDF_CLASS = -1
 """The key that asks about the pdf class. Keys from 0 up are positions in the window of phones."""
+
+
+class Root(NamedTuple):
+    """A line of Kaldi's roots file."""
+
+    phones: tuple[int, ...]
+    shared: bool = True  # all pdf classes start in one leaf
+    split: bool = True
 
 
 class Leaf(NamedTuple):

@@ -8,7 +8,13 @@ from pathlib import Path
 import numpy as np
 
 from dtlib.errors import InputError, UnusableUtteranceError, blame
+from dtlib.hmm.topology import Topology
+from dtlib.hmm.tree import Root
+from dtlib.io.encoding import read_object
+from dtlib.io.fsts import FST
 from dtlib.io.text import read_lines, read_symbols
+from dtlib.io.transitions import TOPOLOGY
+from dtlib.search.fst import Fst
 from dtlib.types import Ints
 
 __all__ = ["LangDirectory", "Vocabulary", "parse_phone_list"]
@@ -61,6 +67,38 @@ class LangDirectory:
         if not (self.path / "oov.txt").exists():
             return None
         return self.words.numbers.get(self._text("oov.txt"))
+
+    @cached_property
+    def lexicon(self) -> Fst:
+        return read_object(self.path / "L.fst", FST)
+
+    @cached_property
+    def topology(self) -> Topology:
+        return read_object(self.path / "topo", TOPOLOGY)
+
+    def phone_sets(self, name: str) -> list[tuple[int, ...]]:
+        """The lines of a file of phone numbers, such as `sets`; none if it is absent."""
+        path = self.path / "phones" / f"{name}.int"
+        lines = read_lines(path) if path.exists() or name == "sets" else ()
+        return [self._phones(path, number, line.split()) for number, line in lines]
+
+    def _phones(self, path: Path, number: int, fields: list[str]) -> tuple[int, ...]:
+        for field in fields:
+            if not (field.isascii() and field.isdigit() and int(field) in self.topology.hmms):
+                raise InputError(f"{path}: line {number}: '{field}' is not a phone of the topology")
+        return tuple(map(int, fields))
+
+    @cached_property
+    def roots(self) -> list[Root]:
+        path, roots = self.path / "phones/roots.int", []
+        for number, line in read_lines(path):
+            match = re.fullmatch(r"(not-)?shared\s+(not-)?split\s+(.+)", line)
+            if match is None:
+                raise InputError(f"{path}: line {number}: expected 'shared split' and phones")
+            roots.append(
+                Root(self._phones(path, number, match[3].split()), not match[1], not match[2])
+            )
+        return roots
 
     def encode(self, transcript: Iterable[str]) -> Ints:
         """A transcript's word numbers, with the OOV word for those that are unknown."""

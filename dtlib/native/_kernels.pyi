@@ -1,3 +1,4 @@
+from collections.abc import Callable
 from typing import TypeAlias
 
 from numpy.typing import ArrayLike
@@ -46,6 +47,39 @@ class GmmScorer(Scorer):
 def arc_margins(lattice: HeldLattice, scores: Floats, /) -> Floats: ...
 def n_best(lattice: HeldLattice, scores: Floats, n: int, /) -> list[Ints]: ...
 def oracle_path(lattice: HeldLattice, scores: Floats, words: ArrayLike, /) -> tuple[int, Ints]: ...
+
+# fst.h, search.h
+FstArrays: TypeAlias = tuple[int, Features, Ints, Ints, Ints, Features, Ints]
+
+class HeldFst:
+    def __init__(self, fst: object, /) -> None: ...
+
+class HmmExpander:
+    def __init__(
+        self, width: int, centre: int, lookup: Callable[[tuple[int, ...]], object], /
+    ) -> None: ...
+    def expand(self, phones: HeldFst, /) -> FstArrays: ...
+
+class SearchGraph:
+    def __init__(self, fst: HeldFst, pdf_of_id: Ints, /) -> None: ...
+
+def restrict_output(fst: HeldFst, words: ArrayLike, /) -> FstArrays: ...
+def beam_search(
+    graph: SearchGraph,
+    scorer: Scorer,
+    acoustic_scale: float,
+    beam: float,
+    lattice_beam: float,
+    max_active: int,
+    min_active: int,
+    /,
+) -> tuple[LatticeArrays, bool]: ...
+def determinise(
+    lattice: HeldLattice, acoustic_scale: float, beam: float, max_bytes: int, /
+) -> tuple[LatticeArrays, float]: ...
+def graph_forward_backward(
+    graph: SearchGraph, scores: Floats, column_of_id: Ints, threshold: float, /
+) -> tuple[float, Ints, Ints, Floats]: ...
 
 # lattice.h
 class HeldLattice:

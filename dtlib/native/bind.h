@@ -83,5 +83,6 @@ void bind_features(py::module_& module);
 void bind_gmm(py::module_& module);
 void bind_lattice(py::module_& module);
 void bind_lattice_search(py::module_& module);
+void bind_search(py::module_& module);
 
 }  // namespace dtlib

@@ -36,4 +36,5 @@ PYBIND11_MODULE(_kernels, module) {
   bind_gmm(module);
   bind_lattice(module);
   bind_lattice_search(module);
+  bind_search(module);
 }

@@ -82,9 +82,12 @@ std::vector<int32_t> best_path(const LatticeView& lattice, Doubles scores) {
   best[0] = 0;
   for (size_t arc = 0; arc < lattice.num_arcs(); ++arc) {
     const double score = best[lattice.source[arc]] + scores[arc];
-    if (score > best[lattice.target[arc]]) {
-      best[lattice.target[arc]] = score;
-      arrival[lattice.target[arc]] = arc;
+    int32_t& rival = arrival[lattice.target[arc]];
+    double& to_beat = best[lattice.target[arc]];
+    // Homophones tie exactly. The lower word wins, so that the order of the arcs does not matter.
+    if (score > to_beat || (score == to_beat && rival >= 0 && lattice.word[arc] < lattice.word[rival])) {
+      to_beat = score;
+      rival = arc;
     }
   }
   require(arrival.back() >= 0, "no path through the lattice has a finite score");

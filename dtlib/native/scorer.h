@@ -2,7 +2,7 @@
 //
 // A pdf that is wanted at one frame is nearly always wanted at the next few. So a request is
 // answered by scoring a window of frames, one frame to a SIMD lane, and the window is kept for the
-// requests that follow. Callers should move forward through time. One thread at a time.
+// requests that follow. Callers should move steadily, forward or back. One thread at a time.
 #pragma once
 
 #include <algorithm>
@@ -29,8 +29,8 @@ class Scorer {
   float score(int32_t frame, int32_t pdf) {
     float* values = values_ + size_t(pdf) * window_;
     if (uint32_t(frame - start_[pdf]) >= uint32_t(window_)) {
-      start_[pdf] = frame;
-      score_window(frame, pdf, values);
+      start_[pdf] = frame < start_[pdf] ? std::max(0, frame + 1 - window_) : frame;
+      score_window(start_[pdf], pdf, values);
     }
     return values[frame - start_[pdf]];
   }

@@ -3,10 +3,12 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
+from dtlib.native import _kernels
 from dtlib.types import Ints
 
 __all__ = ["Fst"]
@@ -56,3 +58,11 @@ class Fst:
     @property
     def source(self) -> Ints:
         return np.repeat(np.arange(self.num_states, dtype=np.int32), np.diff(self.offsets))
+
+    @cached_property
+    def _native(self) -> _kernels.HeldFst:
+        return _kernels.HeldFst(self)
+
+    def with_output(self, words: ArrayLike) -> Fst:
+        """Only the paths whose output is `words`; no states if there are none."""
+        return Fst(*_kernels.restrict_output(self._native, words))

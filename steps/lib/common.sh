@@ -124,3 +124,10 @@ transforms_from() {
   # shellcheck disable=SC2034 # for the steps
   if [[ -f $1/trans.1 ]]; then transforms=(--transform-dir="$1"); fi
 }
+
+# check_jobs DATA LOG-STEM SUMMARY: merges LOG-STEM.JOB.json, and fails if too much was skipped.
+# shellcheck disable=SC2154 # the step has these options
+check_jobs() {
+  check-jobs --num-jobs="$nj" --utterances="$1/utt2spk" --missing="${4:-no input}" \
+    --max-skipped="$max_skipped" --summary="$3" "$2.%.json"
+}

@@ -1,0 +1,84 @@
+"""Decode with a graph, and write lattices."""
+
+from dtlib.cli._acoustics import Acoustics, loglikes_option, read_acoustic_model
+from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
+from dtlib.cli._search import beam_options, read_graph
+from dtlib.cli._tool import arguments, option, tool, warn
+from dtlib.cli._transcripts import Transcripts
+from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.io.lang import LangDirectory
+from dtlib.io.lattices import LATTICE
+from dtlib.io.tables import TableWriter
+from dtlib.lattice.oracle import oracle_path
+from dtlib.search.decoder import Beams
+from dtlib.search.references import with_reference
+
+
+@tool
+@beam_options
+@option("--allow-partial", True, "Keep an utterance whose paths reach no final state.")
+@option("--text", None, "Add these transcripts' paths to lattices that lack them.", metavar="FILE")
+@option("--lang", None, "The lang directory, for --text.", metavar="DIR")
+@loglikes_option
+@feature_options
+@share_options
+@arguments("MODEL", "GRAPH", "FEATS", "LATTICES")
+def main(
+    model: str,
+    graph: str,
+    feats: str,
+    lattices: str,
+    beams: Beams,
+    allow_partial: bool,
+    text: str | None,
+    lang: str | None,
+    loglikes: bool,
+    feature_options: FeatureOptions,
+    share: Share,
+) -> None:
+    """Search GRAPH, an HCLG.fst, and write the best path of every word sequence near the best.
+
+    With --text the lattices suit discriminative training, since each holds its reference.
+
+    \b
+    Example:
+      decode-lattices --beam=20 exp/tri/final.mdl exp/tri/graph/HCLG.fst data/test ark:lat.1.gz
+    """
+    if text is not None and lang is None:
+        raise InputError("--text needs --lang, for the numbers of the words")
+    transcripts = Transcripts(text, LangDirectory(lang)) if text and lang else None
+    loaded = read_acoustic_model(model, loglikes)
+    searched = read_graph(graph, loaded.transitions)
+    tally = share.tally(feats)
+    with (
+        Acoustics(loaded, model, feats, feature_options) as acoustics,
+        TableWriter(lattices, LATTICE) as writer,
+    ):
+        for key, features in acoustics.utterances(share, tally):
+            with tally.attempt(key):
+                scores = loaded.scores(features)
+                decoded = searched.decode(scores, beams)
+                if not decoded.reached_final:
+                    if not allow_partial:
+                        raise UnusableUtteranceError("no final state was reached")
+                    warn(f"{key}: no final state was reached, so its paths are partial")
+                if decoded.lattice_beam < beams.lattice_beam:
+                    warn(
+                        f"{key}: --max-mem narrowed the lattice beam to {decoded.lattice_beam:.2f}"
+                    )
+                lattice = decoded.lattice
+                if transcripts is not None:
+                    words = transcripts[key]
+                    lattice = with_reference(lattice, words, searched, scores, beams.acoustic_scale)
+                    added = lattice is not decoded.lattice
+                    errors = (
+                        oracle_path(decoded.lattice, decoded.lattice.graph_cost, words)[0]
+                        if added
+                        else 0
+                    )
+                    tally.add(
+                        {"words": len(words), "oracle_errors": errors, "references_added": added}
+                    )
+                writer.write(key, lattice)
+                tally.use(key, frames=len(features), arc_frames=len(lattice.transition_ids))
+        tally.finish()

@@ -1,0 +1,78 @@
+#include "bind.h"
+#include "search.h"
+
+namespace dtlib {
+namespace {
+
+// The arrays of a dtlib.search.fst.Fst, checked once and kept alive.
+class HeldFst {
+ public:
+  explicit HeldFst(const py::handle& fst)
+      : final_cost_(fst.attr("final_cost")), cost_(fst.attr("cost")), offsets_(fst.attr("offsets")),
+        input_(fst.attr("input")), output_(fst.attr("output")), target_(fst.attr("target")),
+        view{fst.attr("start").cast<int32_t>(), span(final_cost_), span(cost_), span(offsets_),
+             span(input_), span(output_), span(target_)} {
+    view.check();
+  }
+
+ private:
+  Array<float> final_cost_, cost_;
+  Array<int32_t> offsets_, input_, output_, target_;
+
+ public:
+  const FstView view;
+};
+
+py::tuple to_tuple(Fst&& fst) {
+  return py::make_tuple(fst.start, to_numpy(std::move(fst.final_cost)), to_numpy(std::move(fst.offsets)),
+                        to_numpy(std::move(fst.input)), to_numpy(std::move(fst.output)),
+                        to_numpy(std::move(fst.cost)), to_numpy(std::move(fst.target)));
+}
+
+HmmExpander make_expander(size_t width, size_t centre, py::function lookup) {
+  return HmmExpander(width, centre, [lookup](const std::vector<int32_t>& window) {
+    py::tuple phones(window.size());
+    for (size_t i = 0; i < window.size(); ++i) phones[i] = window[i];
+    const HeldFst held(lookup(phones));
+    const FstView& v = held.view;
+    require(v.num_states() > 1 && std::count(v.target.begin(), v.target.end(), 0) == 0,
+            "an HMM needs an exit, and an entry that no arc leads back to");
+    auto copy = [](auto values) { return std::vector(values.begin(), values.end()); };
+    return Fst{0, copy(v.final_cost), copy(v.cost), copy(v.offsets), copy(v.input), copy(v.output), copy(v.target)};
+  });
+}
+
+}  // namespace
+
+void bind_search(py::module_& module) {
+  py::class_<HeldFst>(module, "HeldFst").def(py::init<py::handle>());
+  module.def("restrict_output", [](const HeldFst& fst, Array<int32_t> words) {
+    return to_tuple(without_gil([&] { return restrict_output(fst.view, span(words)); }));
+  });
+  py::class_<HmmExpander>(module, "HmmExpander")
+      .def(py::init(&make_expander))
+      .def("expand", [](HmmExpander& self, const HeldFst& phones) { return to_tuple(self.expand(phones.view)); });
+
+  py::class_<SearchGraph>(module, "SearchGraph").def(py::init([](const HeldFst& fst, Array<int32_t> pdf_of_id) {
+    return SearchGraph(fst.view, span(pdf_of_id));
+  }));
+  module.def("beam_search", [](const SearchGraph& graph, Scorer& scorer, float acoustic_scale, float beam,
+                               float lattice_beam, size_t max_active, size_t min_active) {
+    const SearchOptions options{acoustic_scale, beam, lattice_beam, max_active, min_active};
+    SearchResult result = without_gil([&] { return beam_search(graph, scorer, options); });
+    return py::make_tuple(to_numpy(std::move(result.lattice)), result.reached_final);
+  });
+  module.def("determinise", [](const HeldLattice& lattice, double acoustic_scale, double beam, size_t max_bytes) {
+    Lattice result = without_gil([&] { return determinise(lattice.view, acoustic_scale, &beam, max_bytes); });
+    return py::make_tuple(to_numpy(std::move(result)), beam);
+  });
+  module.def("graph_forward_backward", [](const SearchGraph& graph, Array<double> scores,
+                                          Array<int32_t> column_of_id, double threshold) {
+    SparsePosteriors out;
+    const auto matrix_of_scores = matrix(scores);
+    const double total = without_gil([&] { return graph_forward_backward(graph, matrix_of_scores, span(column_of_id), threshold, &out); });
+    return py::make_tuple(total, to_numpy(std::move(out.frames)), to_numpy(std::move(out.ids)), to_numpy(std::move(out.weights)));
+  });
+}
+
+}  // namespace dtlib

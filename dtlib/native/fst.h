@@ -1,0 +1,50 @@
+// Transducers as flat arrays; dtlib/search/fst.py describes the layout.
+#pragma once
+
+#include <functional>
+#include <map>
+
+#include "common.h"
+
+namespace dtlib {
+
+constexpr float kNotFinal = std::numeric_limits<float>::infinity();
+
+struct FstView {
+  int32_t start;
+  Span<const float> final_cost, cost;
+  Ints offsets, input, output, target;
+
+  size_t num_states() const { return final_cost.size; }
+  // Throws unless every index is in range.
+  void check() const;
+};
+
+struct Fst {
+  int32_t start = -1;
+  std::vector<float> final_cost, cost;
+  std::vector<int32_t> offsets{0}, input, output, target;
+
+  FstView view() const { return {start, final_cost, cost, offsets, input, output, target}; }
+};
+
+// The paths of `fst` whose output is `words`, with no dead ends.
+Fst restrict_output(const FstView& fst, Ints words);
+
+// Replaces each phone of a graph by its HMM, chosen by the phones around it.
+class HmmExpander {
+ public:
+  // Gives the HMM of the central phone of a window, as an FST whose last state is its exit.
+  using Lookup = std::function<Fst(const std::vector<int32_t>&)>;
+
+  HmmExpander(size_t width, size_t centre, Lookup lookup);
+  // Each word label stays on the first frame of the phone that carried it.
+  Fst expand(const FstView& phones);
+
+ private:
+  size_t width_, centre_;
+  Lookup lookup_;
+  std::map<std::vector<int32_t>, Fst> hmms_;
+};
+
+}  // namespace dtlib

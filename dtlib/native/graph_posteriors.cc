@@ -1,0 +1,111 @@
+// Exact forward-backward over a small graph, with probabilities rescaled on every frame.
+#include <algorithm>
+#include <optional>
+
+#include "search.h"
+
+namespace dtlib {
+namespace {
+
+// Gives nothing if the two passes disagree, which means that a path underflowed in `Real`.
+template <class Real>
+std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> scores, Ints column_of_id,
+                                double threshold, SparsePosteriors* out) {
+  struct Arc {
+    int32_t source, target, label;
+    Real weight;
+  };
+  // Labels are the graph's distinct ids, numbered from 0.
+  std::vector<Arc> emitting, epsilons;
+  std::vector<int32_t> label_of_id(column_of_id.size, -1), ids, columns;
+  for (int32_t state : graph.epsilon_order)
+    for (const SearchGraph::IncomingArc& arc : graph.into(state)) {
+      require(!arc.id || (in_range(arc.id, column_of_id.size) && in_range(column_of_id[arc.id], scores.cols)),
+              "the graph has a transition-id with no score");
+      if (arc.id && label_of_id[arc.id] < 0) {
+        label_of_id[arc.id] = ids.size();
+        ids.push_back(arc.id);
+        columns.push_back(column_of_id[arc.id]);
+      }
+      (arc.id ? emitting : epsilons).push_back({arc.source, state, arc.id ? label_of_id[arc.id] : 0, std::exp(-Real(arc.cost))});
+    }
+
+  const size_t num_frames = scores.rows, num_states = graph.final_cost.size();
+  std::vector<Real> likelihoods(num_frames * scores.cols), alphas((num_frames + 1) * num_states);
+  auto rescale = [&](Real* values) {
+    Real sum = 0;
+    for (size_t s = 0; s < num_states; ++s) sum += values[s];
+    // Values that would soon be denormal are dropped: they are slow, and the check below covers it.
+    const Real factor = sum > 0 ? 1 / sum : 0, tiny = std::sqrt(std::numeric_limits<Real>::min());
+    for (size_t s = 0; s < num_states; ++s) values[s] = values[s] * factor < tiny ? 0 : values[s] * factor;
+    return double(std::log(sum));
+  };
+
+  double forward = 0, backward = 0, offset = 0;
+  alphas[graph.start] = 1;
+  for (size_t frame = 0;; ++frame) {
+    Real* alpha = &alphas[frame * num_states];
+    for (const Arc& arc : epsilons) alpha[arc.target] += alpha[arc.source] * arc.weight;
+    forward += rescale(alpha);
+    if (frame == num_frames) break;
+    Real* likelihood = likelihoods.data() + frame * scores.cols;
+    const double best = *std::max_element(scores[frame], scores[frame] + scores.cols);
+    offset += best;
+    for (size_t c = 0; c < scores.cols; ++c) likelihood[c] = std::exp(Real(scores[frame][c] - best));
+    for (const Arc& arc : emitting)
+      alpha[num_states + arc.target] += alpha[arc.source] * arc.weight * likelihood[columns[arc.label]];
+  }
+  std::vector<Real> beta(num_states), earlier(num_states), shares(ids.size());
+  Real at_end = 0;
+  for (size_t s = 0; s < num_states; ++s)
+    at_end += alphas[num_frames * num_states + s] * (beta[s] = std::exp(-Real(graph.final_cost[s])));
+  forward += std::log(at_end);
+
+  *out = {};
+  for (size_t frame = num_frames;;) {
+    for (size_t i = epsilons.size(); i-- > 0;) beta[epsilons[i].source] += beta[epsilons[i].target] * epsilons[i].weight;
+    backward += rescale(beta.data());
+    if (frame-- == 0) break;
+    const Real *alpha = &alphas[frame * num_states], *likelihood = likelihoods.data() + frame * scores.cols;
+    std::fill(earlier.begin(), earlier.end(), 0);
+    std::fill(shares.begin(), shares.end(), 0);
+    for (const Arc& arc : emitting) {
+      const Real onward = arc.weight * likelihood[columns[arc.label]] * beta[arc.target];
+      earlier[arc.source] += onward;
+      shares[arc.label] += alpha[arc.source] * onward;
+    }
+    beta.swap(earlier);
+    Real sum = 0;
+    for (Real share : shares) sum += share;
+    if (!(sum > 0)) return std::nullopt;
+    for (size_t label = 0; label < ids.size(); ++label)
+      if (shares[label] > threshold * sum) {
+        out->frames.push_back(frame);
+        out->ids.push_back(ids[label]);
+        out->weights.push_back(shares[label] / sum);
+      }
+  }
+  backward += std::log(beta[graph.start]);
+  if (!(std::abs(forward - backward) < 1e-6)) return std::nullopt;
+  std::reverse(out->frames.begin(), out->frames.end());
+  std::reverse(out->ids.begin(), out->ids.end());
+  std::reverse(out->weights.begin(), out->weights.end());
+  return forward + offset;
+}
+
+}  // namespace
+
+double graph_forward_backward(const SearchGraph& graph, Matrix<const double> scores, Ints column_of_id,
+                              double threshold, SparsePosteriors* posteriors) {
+  require(scores.cols > 0, "there are no scores");
+  require((scores.rows + 1.0) * graph.final_cost.size() < 1 << 28,
+          "the graph is too large for exact forward-backward: states times frames exceed 2^28");
+  if (graph.start >= 0) {
+    if (auto total = sum_paths<double>(graph, scores, column_of_id, threshold, posteriors)) return *total;
+    if (auto total = sum_paths<long double>(graph, scores, column_of_id, threshold, posteriors)) return *total;
+  }
+  *posteriors = {};
+  return -kInfinity;
+}
+
+}  // namespace dtlib

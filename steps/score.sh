@@ -1,0 +1,21 @@
+#!/usr/bin/env bash
+# Usage: steps/score.sh [options] DATA LANG-OR-GRAPH DECODE-DIR
+#
+# Scores the lattices of DECODE-DIR, and writes score.json and hypotheses.txt there. Unless
+# --tuned-on or --lm-weight says otherwise, the result is at the best weight for these very
+# utterances, which flatters it.
+#
+# Example:
+#   steps/score.sh --tuned-on exp/tri/decode_dev data/test data/lang exp/tri/decode
+# shellcheck source=lib/common.sh
+. "$(dirname "$0")/lib/common.sh"
+
+tuned_on=""     # a scored directory of held-out speakers, which gives LM weight and word penalty
+lm_weight=""    # a weight, a list or a range; by default 5:25
+word_penalty="" # a penalty or a list; by default 0,0.5,1
+parse_arguments 3 "$@"
+data=${args[0]} lang=${args[1]} dir=${args[2]}
+
+require_files "$data"/{text,utt2spk} "$lang/words.txt"
+score-lattices ${lm_weight:+"--lm-weights=$lm_weight"} ${word_penalty:+"--word-penalties=$word_penalty"} \
+  ${tuned_on:+"--tuned-on=$tuned_on"} --utt2spk="$data/utt2spk" "$lang/words.txt" "$data/text" "$dir" "$dir"
