@@ -68,6 +68,4 @@ def main(
     )
     write_object(tree_out, TREE, tree)
     write_object(model_out, GMM_MODEL, single_gaussians(tree, topology, sums))
-    log(
-        f"{tree.num_pdfs} pdfs for {len(stats.events)} states in context"
-    )
+    log(f"{tree.num_pdfs} pdfs for {len(stats.events)} states in context")

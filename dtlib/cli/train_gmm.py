@@ -77,9 +77,7 @@ def main(
             tally = share.tally(feats) if iteration == len(plan) else Tally(feats)
             tally.skipped |= reading.skipped
             stats = expectation(model, method, utterances(), tally)
-            log(
-                f"pass {iteration} of {len(plan)}: {method}, {model.gmm.num_gaussians} Gaussians"
-            )
+            log(f"pass {iteration} of {len(plan)}: {method}, {model.gmm.num_gaussians} Gaussians")
             tally.finish()
             previous, model = model, ml_update(model, stats, options, mix_up)
     save_occs(write_occs, previous, stats)

@@ -77,7 +77,7 @@ def split(gmm: Gmm, sizes: Ints, seed: int = 0) -> Gmm:
         for new in range(first + old_size, end):
             old = first + weights[first:new].argmax()
             shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * random.standard_normal(gmm.dim)
-            weights[[old, new]] = weights[old] / 2
+            weights[old] = weights[new] = weights[old] / 2
             means[new], means[old] = means[old] + shift, means[old] - shift
             variances[new] = variances[old]
     return Gmm(offsets, weights, means, variances)

@@ -111,7 +111,7 @@ def automatic_questions(stats: ContextStats, sets: Sequence[Sequence[int]]) -> l
     for pdf_class in range(3):
         sums = (members & (stats.events[:, PDF_CLASS] == pdf_class)) @ stats.sums
         heard = np.flatnonzero(sums[:, 0])
-        clusters = [frozenset(sets[row]) for row in heard]
+        clusters = [frozenset(sets[row]) for row in heard.tolist()]
         for _, kept, gone in stats.merges(sums[heard]):
             clusters[kept] |= clusters[gone]
             questions.add(clusters[kept])
@@ -152,7 +152,7 @@ class _Splitter:
             gains = stats.log_likelihood(yes) + stats.log_likelihood(total - yes)
             gains -= stats.log_likelihood(total)
             gains[np.minimum(yes[:, 0], total[0] - yes[:, 0]) < max(self._min_count, 0.5)] = 0
-            if gains[question := gains.argmax()] > best:
+            if gains[question := int(gains.argmax())] > best:
                 best = float(gains[question])
                 bud.split = key, sets[question], answers[question, values][which]
         return best
