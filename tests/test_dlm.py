@@ -158,7 +158,7 @@ def test_lbfgs_reaches_a_point_of_zero_gradient():
 
 @pytest.mark.parametrize("name", ["perceptron", "averaged-perceptron", "wer-perceptron"])
 def test_perceptron_equals_the_literal_algorithm(name):
-    examples, features = random_examples(np.random.default_rng(5), 30), FeatureSet(length=False)
+    examples, features = random_examples(np.random.default_rng(5), 30), FeatureSet()
     data, columns = training_set(examples, features)
     alpha, total = data.first_pass_only(2.0), 0
     for _ in range(3):

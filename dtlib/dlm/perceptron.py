@@ -82,7 +82,7 @@ class Perceptron:
     def _epochs(self, data: TrainingSet, first_pass_weight: float) -> Iterator[Floats]:
         weights = data.first_pass_only(first_pass_weight)
         rates = np.ones(len(weights))
-        rates[: len(data.units)] = 0.01 / data.units**2  # every update moves these
+        rates[: len(data.units)] = data.units**-2
         rates[0] = 0
         # An update made after t of T utterances is missing from t of the T terms of the average.
         missing, seen = np.zeros(len(weights)), 0
