@@ -1,4 +1,4 @@
-"""Scored directories, as `score-lattices` writes them."""
+"""Scored directories, as `score-lattices` writes them, and the experiments that hold them."""
 
 import math
 from pathlib import Path
@@ -7,11 +7,14 @@ from typing import Any
 from dtlib.errors import InputError, blame
 from dtlib.io.streams import Name
 from dtlib.io.text import read_json, read_map, read_transcripts
+from dtlib.scoring.experiments import Experiment, History, Iteration, System
 from dtlib.scoring.results import Result, Tuning
 
-__all__ = ["read_result", "read_tuning"]
+__all__ = ["read_experiment", "read_history", "read_result", "read_tuning"]
 
 
+_HISTORY_VERSION = 1
+_FIGURES = "step_size", "train_objective", "dev_objective", "dev_expected_error", "dev_wer"
 _KINDS = {float: "a number", int: "a whole number", str: "text", bool: "true or false"}
 _KINDS |= {list: "a list", dict: "an object"}
 
@@ -45,3 +48,54 @@ def read_tuning(folder: Path) -> Tuning:
     with blame(path):
         weight, penalty = (_field(score, key, float) for key in ("lm_weight", "word_penalty"))
         return Tuning(weight, penalty, _field(score, "chosen_on", str))
+
+
+def _iteration(entry: object) -> Iteration:
+    if (number := _field(entry, "iteration", int)) is None:
+        raise InputError("an entry of 'iterations' has no key 'iteration'")
+    with blame(f"iteration {number}"):
+        figures = {name: _field(entry, name, float) for name in _FIGURES}
+        return Iteration(number, _field(entry, "accepted", bool) is not False, **figures)
+
+
+def read_history(name: Name) -> History:
+    """A `training.json`."""
+    found = read_json(name)
+    with blame(name):
+        if (version := _field(found, "version", int)) != _HISTORY_VERSION:
+            raise InputError(f"key 'version': expected {_HISTORY_VERSION} but found {version}")
+        return History(
+            [_iteration(entry) for entry in _field(found, "iterations", list) or ()],
+            _field(found, "judge", str),
+            _field(found, "best", int),
+            _field(found, "verdict", str),
+            [str(warning) for warning in _field(found, "warnings", list) or ()],
+        )
+
+
+def _read_skipped(path: Path) -> dict[str, str]:
+    summary = read_json(path)
+    with blame(path):
+        return {key: str(why) for key, why in (_field(summary, "skipped", dict) or {}).items()}
+
+
+def read_experiment(folder: Path, name: str) -> Experiment:
+    """Its systems are the folder itself and its direct subfolders, wherever a score.json is."""
+    if not folder.is_dir():
+        raise InputError(f"{folder}: not a directory")
+    scored = sorted(path.parent for path in folder.glob("*/score.json"))
+    places = {name: folder} | {f"{name}/{place.name}": place for place in scored}
+    systems = [
+        System(label, read_result(place), read_tuning(place))
+        for label, place in places.items()
+        if (place / "score.json").exists()
+    ]
+    training = folder / "training.json"
+    history = read_history(training) if training.exists() else None
+    summaries = {label: place / "summary.json" for label, place in places.items()}
+    skipped = {label: _read_skipped(path) for label, path in summaries.items() if path.exists()}
+    if not (systems or history or skipped):
+        raise InputError(
+            f"{folder}: nothing to report: no score.json, training.json or summary.json"
+        )
+    return Experiment(name, systems, history, skipped)

@@ -1,0 +1,219 @@
+"""One HTML page about experiments, which needs no other file."""
+
+import base64
+import re
+from collections import Counter
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+
+from dtlib import __version__
+from dtlib.scoring._markup import STYLE, Html, fold, join, table, tag
+from dtlib.scoring.bootstrap import Bootstrap
+from dtlib.scoring.experiments import Experiment, History, Standing, standings_by_test_set
+from dtlib.scoring.plots import DOTS_PER_PIXEL, plot_history, plot_standings
+
+__all__ = ["Report", "make_report"]
+
+_CONFUSIONS = 10
+_ROWS_SHOWN = 12
+_FLAG = tag("span.flag", " †", title="LM weight chosen on these utterances")
+_JUDGES = {
+    "none": "No held-out data judged this training.",
+    "dev": "Judged on the development set that it was given.",
+    "held-out": "Judged on speakers held out of the training data.",
+}
+_CURVES = {
+    "objective": ("Objective", {"train_objective": "training", "dev_objective": "held out"}),
+    "errors": ("Held-out error (%)", {"dev_wer": "WER", "dev_expected_error": "expected error"}),
+}
+_COLUMNS = {
+    "step_size": ("Step size", ".3g"),
+    "train_objective": ("Training objective", ".5f"),
+    "dev_objective": ("Held-out objective", ".5f"),
+    "dev_expected_error": ("Expected error %", ".2f"),
+    "dev_wer": ("WER %", ".2f"),
+}
+
+
+@dataclass(frozen=True)
+class Report:
+    html: str
+    plots: dict[str, bytes]  # PNG files by name; the page holds its own copies
+
+
+def make_report(title: str, experiments: Sequence[Experiment], bootstrap: Bootstrap) -> Report:
+    plots: dict[str, bytes] = {}
+    sections: list[tuple[str, Html]] = []
+    analyses: list[tuple[str, Html]] = []
+    systems = (system for experiment in experiments for system in experiment.systems)
+    for number, standings in enumerate(standings_by_test_set(systems, bootstrap), 1):
+        label, standings = _shortened(standings)
+        label = f"set {number}" + f" ({label})" * bool(label)
+        plots[f"test-set-{number}.png"] = png = plot_standings(standings)
+        sections.append((f"Results on {label}", join(*_results(standings, png))))
+        analyses.append((f"Errors on {label}", join(*_analysis(standings))))
+    trained = [(e.name, e.history) for e in experiments if e.history]
+    for number, (name, history) in enumerate(trained, 1):
+        images, stem = [], re.sub(r"[^A-Za-z0-9_]+", "-", name)[-60:].strip("-")
+        for kind, (label, curves) in _CURVES.items():
+            if plot := plot_history(history, label, curves):
+                plots[f"training-{number}-{stem}-{kind}.png"] = plot
+                images.append(_image(plot, f"{label} of {name} by iteration"))
+        warned = f" ({_count(len(history.warnings), 'warning')})" * bool(history.warnings)
+        sections.append((f"Training of {name}{warned}", join(*_training(history, images))))
+    sections += [*analyses, ("Skipped utterances", join(*_skipped(experiments)))]
+
+    body = [tag("h1", title)]
+    body.append(tag("nav", *(tag("a", h, href=f"#s{n}") for n, (h, _) in enumerate(sections))))
+    body += [tag("section", tag("h2", h), text, id=f"s{n}") for n, (h, text) in enumerate(sections)]
+    made = f"{bootstrap.replications:,} bootstrap samples, seed {bootstrap.seed}"
+    body.append(tag("footer", f"Made by dtlib {__version__}; {made}."))
+    head = Html(
+        '<meta charset="utf-8"><meta name="viewport" content="width=device-width, initial-scale=1">'
+        f'<link rel="icon" href="data:,">{tag("title", title)}<style>{STYLE}</style>'
+    )
+    page = tag("html", tag("head", head), tag("body", *body), lang="en")
+    return Report(f"<!DOCTYPE html>\n{page}\n", plots)
+
+
+def _image(png: bytes, description: str) -> Html:
+    source = "data:image/png;base64," + base64.b64encode(png).decode()
+    width = int.from_bytes(png[16:20]) // DOTS_PER_PIXEL  # from the PNG's header
+    return tag("img", src=source, alt=description, width=width)
+
+
+def _figure(value: float | None, form: str) -> str:
+    return "–" if value is None else format(value, form).replace("-", "−")
+
+
+def _count(number: int, noun: str) -> str:
+    return f"{number:,} {noun}" + "s" * (number != 1)
+
+
+def _shortened(standings: list[Standing]) -> tuple[str, list[Standing]]:
+    """If all the names end in one folder, such as /decode: that folder, and the names without."""
+    parts = [standing.name.rpartition("/") for standing in standings]
+    if len({last for _, _, last in parts}) > 1 or not all(start for start, _, _ in parts):
+        return "", standings
+    return parts[0][2], [replace(s, name=p[0]) for s, p in zip(standings, parts, strict=True)]
+
+
+def _names(standings: Sequence[Standing]) -> list[Html]:
+    """Column headings that may break after a slash."""
+    return [Html(join(s.name).replace("/", "/<wbr>")) for s in standings]
+
+
+def _standing_row(standing: Standing) -> Iterator[object]:
+    total, interval, test = standing.result.total, standing.interval, standing.against_first
+    yield join(standing.name, _FLAG if standing.tuning.flatters else "")
+    yield tag("b", f"{total.rate:.2f}")
+    yield f"{interval.low:.2f} to {interval.high:.2f}" if interval else "–"
+    if test is None:
+        yield from ("", "", "")
+        return
+    change, low, high = (_figure(x, "+.2f") for x in (test.difference, test.low, test.high))
+    yield from (change, f"{low} to {high}")
+    yield "< 0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"
+    if not test.significant:
+        yield tag("span.note", "may be chance")
+    else:
+        yield tag("span.good", "better") if test.difference < 0 else tag("span.bad", "worse")
+
+
+def _results(standings: Sequence[Standing], png: bytes) -> Iterator[Html]:
+    first, paired = standings[0], standings[-1].against_first is not None
+    total, speakers = first.result.total, first.result.by_speaker
+    size = f"{_count(total.words, 'word')} in {_count(total.sentences, 'utterance')}"
+    size += f" from {_count(len(speakers), 'speaker')}." if speakers else "."
+    size += f" Intervals come from resampling {first.unit}s." * bool(first.interval)
+    yield tag("p.note", size, f" Each change is paired against {first.name}." * paired)
+    head = ["System", "WER %", "95% interval"] + ["Change", "95% interval", "p", "Verdict"] * paired
+    yield table(head, ([*_standing_row(s), ""][: len(head)] for s in standings))
+    if any(standing.tuning.flatters for standing in standings):
+        yield tag(
+            "p.warning",
+            _FLAG,
+            " The LM weight was chosen on these very utterances, which flatters the result "
+            "(a hollow mark in the plot). For a fair test, score with ",
+            tag("code", "--tuned-on"),
+            " and other speakers.",
+        )
+    yield _image(png, "Each system's word error rate and its 95% interval")
+
+
+def _analysis(standings: Sequence[Standing]) -> Iterator[Html]:
+    yield _breakdown(standings)
+    if speakers := standings[0].result.by_speaker:
+        rows = (
+            [who, counts.words, *(f"{s.result.by_speaker[who].rate:.1f}" for s in standings)]
+            for who, counts in sorted(speakers.items(), key=lambda item: -item[1].rate)
+        )
+        rates = table(["Speaker", "Words", *_names(standings)], rows)
+        yield fold("WER % by speaker", rates, shown=len(speakers) <= _ROWS_SHOWN)
+    if confusions := list(_confusions(standings)):
+        yield fold("Frequent confusions", tag("div.row", *confusions), shown=True)
+
+
+def _breakdown(standings: Sequence[Standing]) -> Html:
+    rows = []
+    for standing in standings:
+        total, tuning = standing.result.total, standing.tuning
+        counts = total.errors, total.substitutions, total.insertions, total.deletions
+        setting = _figure(tuning.lm_weight, "g"), _figure(tuning.word_penalty, "g")
+        chosen_on = {None: "–", "nothing": "fixed"}.get(tuning.chosen_on, tuning.chosen_on)
+        rows.append([standing.name, *counts, *setting, chosen_on])
+    head = ["System", "Errors", "Sub", "Ins", "Del", "LM weight", "Word penalty", "Chosen on"]
+    return table(head, rows)
+
+
+def _confusions(standings: Sequence[Standing]) -> Iterator[Html]:
+    """For each kind, those that are most frequent over all the systems."""
+    found = [standing.result.confusions() for standing in standings]
+    headings = {
+        "substitutions": "Said → recognised",
+        "insertions": "Inserted",
+        "deletions": "Deleted",
+    }
+    for kind, heading in headings.items():
+        counts = [Counter(dict(confusions[kind])) for confusions in found]
+        if top := sum(counts[1:], counts[0]).most_common(_CONFUSIONS):
+            rows = ([" → ".join(words), *(c[words] for c in counts)] for words, _ in top)
+            yield table([heading, *_names(standings)], rows)
+
+
+def _training(history: History, images: list[Html]) -> Iterator[Html]:
+    if history.judge in _JUDGES:
+        yield tag("p.note", _JUDGES[history.judge])
+    if history.verdict:
+        yield tag("p.verdict", history.verdict)
+    for warning in history.warnings:
+        yield tag("p.warning", tag("b.flag", "Warning: "), warning)
+    yield tag("div.row", *images)
+    tries = history.iterations
+    columns = {k: v for k, v in _COLUMNS.items() if any(getattr(t, k) is not None for t in tries)}
+    rows = []
+    for tried in tries:
+        fate: object = "accepted" if tried.iteration else "starting model"
+        if not tried.accepted:
+            fate = tag("span.bad", "rejected")
+        elif tried.iteration == history.best:
+            fate = tag("span.good", "final model")
+        figures = (_figure(getattr(tried, name), form) for name, (_, form) in columns.items())
+        rows.append([tried.iteration, *figures, fate])
+    if rows:
+        head = ["Iteration", *(label for label, _ in columns.values()), "Outcome"]
+        yield fold("Every try", table(head, rows), shown=len(rows) <= _ROWS_SHOWN)
+
+
+def _skipped(experiments: Sequence[Experiment]) -> Iterator[Html]:
+    places = {place: keys for e in experiments for place, keys in e.skipped.items()}
+    for place, skipped in places.items():
+        if skipped:
+            reasons = Counter(reason.partition(":")[0] for reason in skipped.values())
+            title = f"{place}: " + ", ".join(f"{why} ({n})" for why, n in reasons.most_common())
+            listed = table(["Utterance", "Reason"], sorted(skipped.items()), "prose")
+            yield fold(title, listed, shown=len(skipped) <= _ROWS_SHOWN)
+    if clean := [place for place, skipped in places.items() if not skipped]:
+        yield tag("p.note", f"None was skipped in {', '.join(clean)}.")
+    if not places:
+        yield tag("p.note", "Unknown: no directory has a summary.json.")
