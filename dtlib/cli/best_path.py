@@ -2,8 +2,9 @@
 
 from contextlib import ExitStack
 
-from dtlib.cli._inputs import Share, acoustic_scale_option, share_options
-from dtlib.cli._tool import NOT_NEGATIVE, NUMBER, arguments, option, tool
+from dtlib.cli._inputs import Share, share_options
+from dtlib.cli._lattice_tools import Scales, scale_options
+from dtlib.cli._tool import arguments, option, tool
 from dtlib.io.lang import Vocabulary
 from dtlib.io.sequences import INTEGERS, TOKENS
 from dtlib.io.tables import TableWriter
@@ -11,9 +12,7 @@ from dtlib.lattice.paths import best_path
 
 
 @tool
-@acoustic_scale_option
-@option("--lm-scale", 1.0, "Scale of the graph costs.", NOT_NEGATIVE)
-@option("--word-penalty", 0.0, "A cost added for each word, after scaling.", NUMBER)
+@scale_options
 @option("--words", None, "Write words from this symbol table, not numbers.", metavar="FILE")
 @option("--ali", None, "Also write the paths' alignments.", metavar="WSPEC")
 @share_options
@@ -21,9 +20,7 @@ from dtlib.lattice.paths import best_path
 def main(
     lattices: str,
     transcripts: str,
-    acoustic_scale: float,
-    lm_scale: float,
-    word_penalty: float,
+    scales: Scales,
     words: str | None,
     ali: str | None,
     share: Share,
@@ -44,8 +41,7 @@ def main(
         alignments = None if ali is None else stack.enter_context(TableWriter(ali, INTEGERS))
         for key, lattice in share.lattices(lattices, tally):
             with tally.attempt(key, lattices):
-                scores = lattice.scores(acoustic_scale, lm_scale, word_penalty)
-                path = best_path(lattice, scores)
+                path = best_path(lattice, scales.scores(lattice))
                 if vocabulary is None:
                     numbers.write(key, lattice.words_on(path))
                 else:
