@@ -46,7 +46,7 @@ def main(
     """Write G.fst into LANG_DIR, or into a copy of it at OUT_LANG_DIR.
 
     \b
-    Examples:
+    Example:
       make-grammar --arpa=corpus/etc/an4.lm data/lang
       make-grammar --unigram=data/train/text data/lang data/lang_unigram
     """

@@ -62,7 +62,7 @@ def main(
     files text, lm_cost and ac_cost. The scales only rank the paths: costs are written unscaled.
 
     \b
-    Examples:
+    Example:
       nbest-lattice --n=100 --words=data/lang/words.txt exp/tri/decode exp/tri/nbest
       nbest-lattice --n=10 ark:lat.1.gz ark:nbest.1.gz
     """
