@@ -19,7 +19,7 @@ KEYS = [f"s{speaker}-{n}" for speaker in range(8) for n in range(3)]
 HISTORY = {
     "version": 1,
     "judge": "dev",
-    "best": 1,
+    "best": 1.0,
     "verdict": f"verdict {ODD}",
     "warnings": [f"trap {ODD}"],
     "unknown": [],

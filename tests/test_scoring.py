@@ -11,10 +11,12 @@ from hypothesis import strategies as st
 from scipy import stats
 
 from dtlib.errors import InputError
+from dtlib.io.lattices import LATTICE
+from dtlib.lattice.arrays import FINAL, Lattice
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.results import Result
 
-from support import refused, run
+from support import ROOT, refused, run, save
 
 SENTENCE = st.lists(st.sampled_from("abc"), max_size=7)
 
@@ -148,3 +150,31 @@ def test_bad_input(texts):
         "compare-wer", "--mode=present", "--summary=s", "ref", "a", "few"
     )
     assert not (texts / "s").exists()
+
+
+def test_a_weight_tuned_elsewhere_is_used_even_where_it_is_worse(tmp_path):
+    """The LM prefers b and the acoustics a, so that b wins above a weight of 14.5."""
+    lattice = Lattice.from_arcs(
+        source=[0, 0, 1],
+        target=[1, 1, FINAL],
+        word=[1, 2, 0],
+        graph_cost=np.float32([1, 0, 0]),
+        acoustic_cost=np.float32([0, 14.5, 0]),
+        offsets=np.array([0, 1, 2, 2]),
+        transition_ids=np.array([1, 1]),
+    )
+    (tmp_path / "words.txt").write_text("<eps> 0\na 1\nb 2\n")
+    for name, word in ("dev", "a"), ("test", "b"):
+        (folder := tmp_path / name).mkdir()
+        save(folder / "lat.1.gz", LATTICE, {"u": lattice})
+        for file, text in ("text", f"u {word}"), ("utt2spk", f"u {name}"), ("num_jobs", "1"):
+            (folder / file).write_text(text)
+
+    def score(name, *options):
+        run(ROOT / "steps/score.sh", *options, name, ".", name, cwd=tmp_path)
+        found = json.loads((tmp_path / name / "score.json").read_text())
+        return found["errors"], found["lm_weight"] > 14.5, found["chosen_on"]
+
+    assert score("dev") == (0, False, "these utterances")
+    assert score("test") == (0, True, "these utterances")
+    assert score("test", "--tuned-on", "dev") == (1, False, "held-out speakers")

@@ -24,6 +24,8 @@ def _field(entry: object, key: str, kind: type) -> Any:
     if not isinstance(entry, dict):
         raise InputError(f"expected an object but found {entry!r:.40}")
     value = entry.get(key)
+    if kind is int and isinstance(value, float) and value.is_integer():
+        value = int(value)
     if value is not None and type(value) not in ((int, float) if kind is float else (kind,)):
         raise InputError(f"key '{key}': expected {_KINDS[kind]} but found {value!r:.40}")
     return None if isinstance(value, float) and not math.isfinite(value) else value
