@@ -1,4 +1,4 @@
-# `make test` does everything on a fresh machine. It needs Python 3.11 and a C++17 compiler.
+# `make demo` and `make test` do all their own set-up. They need Python 3.11 and a C++17 compiler.
 PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
@@ -6,7 +6,7 @@ export PATH := $(abspath $(VENV))/bin:$(PATH)
 NATIVE := $(wildcard dtlib/native/*.cc dtlib/native/*.h)
 SCRIPTS := .ci/run $(shell find steps utils egs -name '*.sh' -not -path '*/exp/*')
 
-.PHONY: test check clean
+.PHONY: test check demo clean
 
 test: check
 	pytest -n auto
@@ -15,13 +15,16 @@ check: $(VENV)/installed-dev
 	ruff check .
 	ruff format --check .
 	mypy
-	shellcheck --external-sources --source-path=SCRIPTDIR $(SCRIPTS)
+	shellcheck $(SCRIPTS)
+
+demo: $(VENV)/installed-digits
+	egs/digits/run.sh
 
 $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
-$(VENV)/installed-dev: setup.cfg setup.py $(NATIVE) $(wildcard bin/*) | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --quiet --editable '.[dev]'
+$(VENV)/installed-%: setup.cfg setup.py $(NATIVE) $(wildcard bin/*) | $(VENV)/bin/python
+	$(VENV)/bin/python -m pip install --quiet --editable '.[$*]'
 	touch $@
 
 clean:

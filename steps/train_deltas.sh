@@ -26,9 +26,12 @@ plan_iterations "$num_iters" "$gaussians" 0 1
 mkdir -p "$dir/log"
 rm -f "$dir/final.mdl"
 cat "$lang/phones.txt" >"$dir/phones.txt"
-for name in cmvn_opts delta_opts; do
-  if [[ -z ${!name} && -f $alidir/$name ]]; then cat "$alidir/$name"; else printf '%s\n' "${!name}"; fi >"$dir/$name"
-done
+# record FILE VALUE: the options given or, failing those, ALI-DIR's.
+record() {
+  if [[ -z $2 && -f $alidir/$1 ]]; then cat "$alidir/$1"; else printf '%s\n' "$2"; fi >"$dir/$1"
+}
+record cmvn_opts "$cmvn_opts"
+record delta_opts "$delta_opts"
 
 if ((stage < 0)); then
   run "$dir/log/tree.log" make-tree --max-leaves="$leaves" --min-gain="$min_gain" \

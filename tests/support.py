@@ -13,6 +13,7 @@ from dtlib.hmm.topology import NO_PDF, HmmState, Topology
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.tables import TableWriter, read_table
 from dtlib.lattice.arrays import FINAL, Lattice
+from dtlib.search.fst import Fst
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -167,3 +168,26 @@ def numerical_gradient(function, x, step=1e-5):
         nudge[index] = step
         gradient[index] = (function(x + nudge) - function(x - nudge)) / (2 * step)
     return gradient
+
+
+def random_graph(rng, num_ids=12, num_words=2):
+    """Four states with paths of every length, and arcs that consume no frame."""
+    pairs = [(0, 1), (1, 1), (1, 3), *map(tuple, rng.integers(0, 4, (5, 2)))]
+    ids = [0 if s < t and rng.random() < 0.4 else rng.integers(1, num_ids + 1) for s, t in pairs]
+    words = rng.integers(0, num_words + 1, len(pairs)) * (rng.random(len(pairs)) < 0.6)
+    finals = [np.inf, rng.choice([np.inf, 1.5]), np.inf, 0.5]
+    source, target = zip(*pairs, strict=True)
+    return Fst.from_arcs(0, finals, source, ids, words, rng.uniform(0, 2, len(pairs)), target)
+
+
+def graph_paths(fst, num_frames, state=None):
+    """The outputs, inputs and cost of every path with this many inputs."""
+    state = fst.start if state is None else state
+    final = float(fst.final_cost[state])
+    paths = [((), (), final)] if num_frames == 0 and final < np.inf else []
+    for arc in range(fst.offsets[state], fst.offsets[state + 1]):
+        word, label = ((int(x),) if x else () for x in (fst.output[arc], fst.input[arc]))
+        if len(label) <= num_frames:
+            rest = graph_paths(fst, num_frames - len(label), fst.target[arc])
+            paths += [(word + w, label + i, float(fst.cost[arc]) + c) for w, i, c in rest]
+    return paths

@@ -71,6 +71,9 @@ class Tally:
             yield f"{missing} lattices lack the reference and do not count towards it"
         if "log_likelihood" in totals:
             yield f"log-likelihood {self.per_frame('log_likelihood'):.6f} per frame"
+        if "expected_errors" in totals:
+            rates = (100 * self.per_frame(name, "words") for name in ("errors", "expected_errors"))
+            yield "WER {:.2f}%, expected {:.2f}%".format(*rates)
         if "arc_frames" in totals:
             yield f"lattice depth {self.per_frame('arc_frames'):.1f}"
         if "oracle_errors" in totals:

@@ -1,12 +1,12 @@
 """Accumulate MMI or boosted MMI statistics in one pass."""
 
 from dtlib.cli._accumulate import Accumulation, accumulation_options
-from dtlib.cli._criteria import CriterionOptions, mmi_options
+from dtlib.cli._criteria import CriterionOptions, criterion_options
 from dtlib.cli._tool import tool
 
 
 @tool
-@mmi_options
+@criterion_options("mmi")
 @accumulation_options
 def main(options: CriterionOptions, accumulation: Accumulation) -> None:
     """Rescore the lattices with MODEL and accumulate MMI statistics for ebw-update.
@@ -19,4 +19,6 @@ def main(options: CriterionOptions, accumulation: Accumulation) -> None:
       acc-stats-mmi --boost=0.1 --silence-phones=1:2:3:4:5 exp/tri_ali/final.mdl \\
         data/train exp/tri_denlats exp/tri_ali num.acc den.acc
     """
-    accumulation.run(lambda transitions: options.build(transitions, accumulation.references))
+    accumulation.run(
+        lambda transitions: options.build(transitions, accumulation.references, accumulation.model)
+    )

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from dtlib.cli._tool import arguments, option, show, tool
+from dtlib.errors import InputError
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
 from dtlib.hmm.tree import Tree
@@ -72,6 +73,7 @@ def _summed(entries: Iterable[tuple[str, Any]]) -> dict[str, Any]:
 @option("--type", "auto", "What the input holds.", ["auto", *FORMATS])
 @option("--per-key", False, "Print a line for each entry of a table instead.")
 @option("--json", False, "Print JSON.")
+@option("--field", None, "Print only this, such as gaussians.", metavar="NAME")
 @arguments("INPUT")
 def main(**given: Any) -> None:
     """Print the type and the sizes of a table (ark:, scp:) or of a file's one object.
@@ -93,5 +95,10 @@ def main(**given: Any) -> None:
     else:
         facts = _summed(read_table(name, detector.format))
     described = {"type": detector.found.name if detector.found else "empty", **facts}
+    if given["field"] is not None:
+        if given["field"] not in described:
+            raise InputError(f"{name}: it has no {given['field']}, only {', '.join(described)}")
+        show(str(described[given["field"]]))
+        return
     lines = (f"{fact.replace('_', ' '):<16}{amount}" for fact, amount in described.items())
     show(json.dumps(described) if given["json"] else "\n".join(lines))

@@ -4,7 +4,16 @@ import math
 
 from dtlib.cli._stats import num_jobs_option, read_stats_for
 from dtlib.cli._tally import summary_option
-from dtlib.cli._tool import COUNT, NOT_NEGATIVE, arguments, binary_option, log, option, tool
+from dtlib.cli._tool import (
+    COUNT,
+    NOT_NEGATIVE,
+    POSITIVE,
+    arguments,
+    binary_option,
+    log,
+    option,
+    tool,
+)
 from dtlib.errors import InputError
 from dtlib.gmm.ebw import ebw_update
 from dtlib.gmm.model import GmmModel
@@ -17,6 +26,7 @@ from dtlib.io.text import write_json
 @option("--E", 2.0, "D is at least E times a Gaussian's denominator count.", NOT_NEGATIVE)
 @option("--E-schedule", "fixed", "With sqrt, use E * sqrt(iteration).", ["fixed", "sqrt"])
 @option("--iteration", 1, "The iteration, counted from 1.", COUNT)
+@option("--step-size", 1.0, "Scale the whole update, through D.", POSITIVE)
 @option("--tau", 0.0, "I-smoothing to the previous model, in frames.", NOT_NEGATIVE)
 @option("--weight-tau", 10.0, "Smoothing of the weights to the previous ones.", NOT_NEGATIVE)
 @option("--update-flags", "mvw", "What to update: means, variances, weights.", metavar="mvw")
@@ -34,6 +44,7 @@ def main(
     e: float,
     e_schedule: str,
     iteration: int,
+    step_size: float,
     tau: float,
     weight_tau: float,
     update_flags: str,
@@ -68,6 +79,7 @@ def main(
         flags=update_flags,
         ml=ml[0] if ml else None,
         ml_tau=ml_tau,
+        step_size=step_size,
     )
     write_object(model_out, GMM_MODEL, GmmModel(old.transitions, result.gmm), binary)
     size, updated, at_bound = old.gmm.num_gaussians, result.updated.sum(), result.at_bound.sum()

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from dtlib.cli._acoustics import Acoustics, loglikes_option, read_acoustic_model
-from dtlib.cli._criteria import CriterionOptions, mmi_options
+from dtlib.cli._criteria import CriterionOptions, criterion_options
 from dtlib.cli._examples import Examples, References, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._tool import arguments, option, tool
@@ -40,8 +40,7 @@ def _against_reference(
 
 
 @tool
-@option("--criterion", "den", "What to write.", ["den", "mmi"])
-@mmi_options
+@criterion_options("den", "mmi")
 @option("--model", None, "The acoustic model.", metavar="MDL")
 @option("--feats", None, "First rescore the lattices on these features.", metavar="RSPEC")
 @option("--ali", None, "The reference alignments.", metavar="RSPEC")
@@ -53,7 +52,6 @@ def _against_reference(
 def main(
     lattices: str,
     posteriors: str,
-    criterion: str,
     options: CriterionOptions,
     model: str | None,
     feats: str | None,
@@ -73,6 +71,7 @@ def main(
       lattice-fb --acoustic-scale=0.1 'ark:gunzip -c lat.1.gz|' ark,t:-
       lattice-fb --criterion=mmi --model=final.mdl --ali=ark:ali.1.gz ark:lat.1.gz ark:mmi.post
     """
+    criterion = options.criterion
     needs_reference = criterion != "den" or options.boost > 0
     if needs_reference and (model is None or ali is None):
         raise InputError("boosting, and any criterion but den, need --model and --ali")
@@ -88,10 +87,11 @@ def main(
             results = _plain(lattices, acoustics, options.acoustic_scale, share)
         else:
             assert ali is not None
+            assert model is not None
             examples = Examples(loaded.transitions, acoustics, lattices, ali, references, share)
             if criterion == "den":
                 options = replace(options, cancel=False)
-            chosen = options.build(loaded.transitions, references)
+            chosen = options.build(loaded.transitions, references, model)
             results = _against_reference(stack.enter_context(examples), chosen, criterion == "den")
         writer = stack.enter_context(TableWriter(posteriors, POSTERIORS))
         for key, result in results:

@@ -34,6 +34,14 @@ def _recommended(name: str) -> Setting:
         raise InputError(f"{path}: it recommends no LM weight and word penalty") from None
 
 
+def _overlaps(tuned_on: Path, keys: list[str], utt2spk: str | None) -> bool:
+    """Whether the setting was chosen on any of these utterances or their speakers."""
+    if utt2spk is not None and (tuned_on / "utt2spk").exists():
+        return bool({*read_map(utt2spk).values()} & {*read_map(tuned_on / "utt2spk").values()})
+    theirs = tuned_on / "reference.txt"
+    return theirs.exists() and not read_map(theirs, allow_empty=True).keys().isdisjoint(keys)
+
+
 @tool
 @option("--lm-weights", "5:25", "A range or a list.", Parsed("LIST", _numbers))
 @option("--word-penalties", "0,0.5,1", "A range or a list.", Parsed("LIST", _numbers))
@@ -84,7 +92,11 @@ def main(
 
     chosen = -1 if tuned_on is not None else int(errors.argmin())
     total = sum((row[chosen] for row in counts), ErrorCounts())
-    how = "held-out speakers" if tuned_on else "these utterances" if len(grid) > 1 else "nothing"
+    how = "these utterances" if len(grid) > 1 else "nothing"
+    if tuned_on is not None:
+        how = (
+            "these utterances" if _overlaps(Path(tuned_on), keys, utt2spk) else "held-out speakers"
+        )
     result: dict[str, object] = {**total.as_dict(), **settings[chosen]._asdict(), "chosen_on": how}
     result["recommended"] = smoothest_minimum(grid, errors)._asdict()
     result["grid"] = [s._asdict() | {"errors": int(n)} for s, n in zip(grid, errors, strict=True)]

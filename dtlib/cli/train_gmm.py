@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterator
+from dataclasses import replace
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._examples import aligned_features
@@ -10,7 +11,7 @@ from dtlib.cli._ml import METHODS, Expectation, ml_options, occs_option, save_oc
 from dtlib.cli._search import Supervision, tree_option
 from dtlib.cli._tally import Tally
 from dtlib.cli._tool import Parsed, arguments, binary_option, bundle, log, option, tool
-from dtlib.gmm.ml import MlOptions, ml_update
+from dtlib.gmm.ml import MlOptions, merged, ml_update
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
 from dtlib.types import Features
@@ -28,6 +29,7 @@ def _parse_plan(text: str) -> list[tuple[str, int]]:
 @tool
 @option("--plan", "viterbi", "Each iteration's method and size.", Parsed("PLAN", _parse_plan))
 @option("--ali", None, "The alignments that a first `fixed` iteration uses.", metavar="RSPEC")
+@option("--merge-first", False, "Start from one Gaussian for each pdf.")
 @ml_options
 @occs_option
 @tree_option
@@ -42,6 +44,7 @@ def main(
     model_out: str,
     plan: list[tuple[str, int]],
     ali: str | None,
+    merge_first: bool,
     options: MlOptions,
     write_occs: str | None,
     binary: bool,
@@ -59,6 +62,8 @@ def main(
         data/train/text final.mdl
     """
     model, expectation = read_object(supervision.model, GMM_MODEL), Expectation(supervision)
+    if merge_first:
+        model = replace(model, gmm=merged(model.gmm))
     cache: dict[str, Features | None] = {}
     with Acoustics(model, supervision.model, feats, feature_options) as acoustics:
         reading, room = share.tally(feats), _CACHED_BYTES

@@ -70,21 +70,27 @@ def ebw_update(
     flags: str = "mvw",
     ml: GmmStats | None = None,
     ml_tau: float = 0.0,
+    step_size: float = 1.0,
 ) -> EbwResult:
     """Move each Gaussian towards its numerator data and away from its denominator data.
 
     `tau` smooths towards the present model, and `ml_tau` towards the estimate from `ml`. `flags`
-    chooses among means, variances and weights.
+    chooses among means, variances and weights. `step_size` divides E and `tau`, and below one it
+    also raises the bound on D and shortens the move of the weights.
     """
     if set(flags) - set("mvw"):
         raise InputError(f"the update flags '{flags}' may hold only m, v and w")
     weights = ebw_weights(gmm, num.count, den.count, weight_tau) if "w" in flags else gmm.weights
+    caution = max(1.0, 1 / step_size)
+    weights = weights + (1 - 1 / caution) * (gmm.weights - weights)
     if ml is not None:
         num = smoothed_to_ml(num, ml, ml_tau)
     difference = num - den
-    wanted = e * den.count + tau
+    # The numerator's own count steadies a Gaussian as D does, so it too must grow with caution.
+    steadying = (caution - 1) * np.maximum(difference.count, 0)
+    wanted = steadying + (e * den.count + tau) / step_size
     # Twice the bound, because at the bound a variance is exactly zero.
-    bound = 2 * (smallest_safe_d(gmm, difference) if "v" in flags else -difference.count)
+    bound = 2 * caution * (smallest_safe_d(gmm, difference) if "v" in flags else -difference.count)
     total = difference + GmmStats.drawn_from(gmm, np.maximum(wanted, bound))
     means, variances = total.moments()
     # Unsmoothed statistics of a single frame have no spread, and D = 0 is then on the bound.

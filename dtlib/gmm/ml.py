@@ -10,7 +10,15 @@ from dtlib.gmm.stats import GmmStats, ModelStats
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.types import Floats, Ints
 
-__all__ = ["MlOptions", "allot_gaussians", "estimate", "ml_update", "split", "update_transitions"]
+__all__ = [
+    "MlOptions",
+    "allot_gaussians",
+    "estimate",
+    "merged",
+    "ml_update",
+    "split",
+    "update_transitions",
+]
 
 _SPLIT_DISTANCE = 0.2  # standard deviations that each half moves
 _TRANSITION_FLOOR = 0.01
@@ -81,6 +89,13 @@ def split(gmm: Gmm, sizes: Ints, seed: int = 0) -> Gmm:
             means[new], means[old] = means[old] + shift, means[old] - shift
             variances[new] = variances[old]
     return Gmm(offsets, weights, means, variances)
+
+
+def merged(gmm: Gmm) -> Gmm:
+    """One Gaussian for each pdf, with the mean and variance of its mixture."""
+    parts = GmmStats.drawn_from(gmm, gmm.weights)
+    means, variances = GmmStats(*map(gmm.sum_by_pdf, vars(parts).values())).moments()
+    return Gmm(np.arange(gmm.num_pdfs + 1, dtype=np.int32), np.ones(gmm.num_pdfs), means, variances)
 
 
 def update_transitions(transitions: TransitionModel, counts: Floats) -> TransitionModel:

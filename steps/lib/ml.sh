@@ -1,4 +1,4 @@
-# shellcheck shell=bash
+# shellcheck shell=bash disable=SC2034 # common.sh and the steps use these variables
 # The iterations of ML training, for monophones and for triphones.
 option_files+=("${BASH_SOURCE[0]}")
 

@@ -1,0 +1,80 @@
+#!/usr/bin/env python3
+"""Pool the four folds of crossval.sh into one result for each system."""
+
+import re
+from pathlib import Path
+
+from dtlib.cli._tool import arguments, option, show, tool
+from dtlib.io.text import read_json, read_map, write_json, write_lines, write_map
+from dtlib.scoring.bootstrap import Bootstrap
+from dtlib.scoring.results import Result
+
+FOLDS = [f"fold{number}" for number in range(1, 5)]
+TABLE = re.compile(r"^\| system \| %WER .*?(?=\n\n|\n?\Z)", re.DOTALL | re.MULTILINE)
+
+
+def pool(out: Path, name: str) -> Result:
+    """Write the folds' results together, as a scored directory."""
+    folder = out / "pooled" / name
+    folder.mkdir(parents=True, exist_ok=True)
+    texts = {}
+    for file in ("reference.txt", "hypotheses.txt", "utt2spk"):
+        parts = (read_map(out / fold / name / "decode" / file, allow_empty=True) for fold in FOLDS)
+        texts[file] = {key: text for part in parts for key, text in part.items()}
+        write_map(folder / file, texts[file])
+    references, hypotheses, speakers = texts.values()
+    words = ({key: text.split() for key, text in part.items()} for part in (references, hypotheses))
+    result = Result(*words, speakers)
+    write_json(folder / "score.json", {**result.total.as_dict(), "chosen_on": "held-out speakers"})
+    return result
+
+
+def baseline_of(name: str) -> str | None:
+    if name.startswith("nnet_"):
+        return "tri" if name == "nnet_ce" else "nnet_ce"
+    return name.partition("_")[0] if "_" in name else None
+
+
+@tool
+@option("--results", None, "Also replace the table in this Markdown file.", metavar="FILE")
+@arguments("OUT-DIR")
+def main(out_dir: str, results: str | None) -> None:
+    """Write results.json, RESULTS.md and pooled/ for every system that all folds have decoded."""
+    out, bootstrap = Path(out_dir), Bootstrap()
+    scored = [{p.parts[-3] for p in (out / fold).glob("*/decode/score.json")} for fold in FOLDS]
+    names = sorted(set.intersection(*scored), key=lambda n: (n[:4] == "nnet", n != "nnet_ce", n))
+    pooled = {name: pool(out, name) for name in names}
+    figures = {}
+    lines = [
+        "| system | %WER | errors | 95% interval | against | change | p | iterations by fold |",
+        "|---|---|---|---|---|---|---|---|",
+    ]
+    for name, result in pooled.items():
+        total, interval = result.total, result.intervals(bootstrap)["speaker"]
+        histories = [out / fold / name / "training.json" for fold in FOLDS]
+        iterations = [read_json(path)["best"] for path in histories if path.exists()]
+        figures[name] = {**total.as_dict(), "interval": [interval.low, interval.high]}
+        figures[name]["iterations"] = iterations
+        comparison = ["", "", ""]
+        if (baseline := baseline_of(name)) in pooled:
+            p_value = pooled[baseline].compare(result, bootstrap)["speaker"].p_value
+            change = total.errors / pooled[baseline].total.errors - 1
+            figures[name] |= {"baseline": baseline, "change": change, "p_value": p_value}
+            shown = "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+            comparison = [f"`{baseline}`", f"{change:+.1%}", shown]
+        cells = [f"`{name}`", f"{total.rate:.2f}", str(total.errors)]
+        cells += [f"{interval.low:.1f} to {interval.high:.1f}", *comparison]
+        lines.append(f"| {' | '.join(cells)} | {' '.join(map(str, iterations))} |")
+
+    write_json(out / "results.json", figures)
+    table = "\n".join(lines)
+    write_lines(out / "RESULTS.md", [table])
+    if results is not None:
+        page = Path(results).read_text() if Path(results).exists() else ""
+        page = TABLE.sub(lambda _: table, page, 1) if TABLE.search(page) else f"{page}\n{table}"
+        write_lines(results, [page.strip()])
+    show(table)
+
+
+if __name__ == "__main__":
+    main()

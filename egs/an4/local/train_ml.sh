@@ -1,0 +1,24 @@
+#!/usr/bin/env bash
+# Usage: local/train_ml.sh [options] mono|tri DATA LANG EXP-DIR
+#
+# One ML system, with all that discriminative training needs: EXP-DIR/NAME with its graph,
+# NAME_ali, and NAME_held_out. The triphones need the monophones.
+# shellcheck source=../path.sh
+. "$(dirname "$0")/../path.sh"
+# shellcheck source=../../../steps/lib/common.sh
+. "$root/steps/lib/common.sh"
+
+nj=2 # parallel jobs
+parse_arguments 4 "$@"
+name=${args[0]} data=${args[1]} lang=${args[2]} exp=${args[3]}
+dir=$exp/$name
+
+case $name in
+  mono) "$steps/train_mono.sh" --cmd "$cmd" --totgauss 1000 "$data" "$lang" "$dir" ;;
+  tri) "$steps/train_deltas.sh" --cmd "$cmd" 250 1700 "$data" "$lang" "$exp/mono_ali" "$dir" ;;
+  *) die "expected mono or tri, not '$name'" ;;
+esac
+"$root/utils/mkgraph.sh" "$lang" "$dir" "$dir/graph"
+"$steps/align_si.sh" --cmd "$cmd" --nj "$nj" "$data" "$lang" "$dir" "${dir}_ali"
+"$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --share 0.25 --graph "$dir/graph" \
+  "$data" "$lang" "${dir}_ali" "${dir}_held_out"

@@ -1,0 +1,29 @@
+# shellcheck shell=bash
+# The loop's `accumulate` and `update` for extended Baum-Welch. The step sets `tau` and `ml_tau`,
+# whose defaults depend on the size of its criterion's counts, and `accumulator`, the tool.
+# shellcheck disable=SC2154 # the step and the loop set those
+# shellcheck source=loop.sh
+. "$steps/lib/loop.sh"
+option_files+=("${BASH_SOURCE[0]}")
+
+E=2              # D is at least E times the denominator count
+E_schedule=fixed # fixed, or sqrt for E * sqrt(iteration)
+update_flags=mvw # what to update: means, variances, weights
+
+accumulate() {
+  local -a ml=()
+  if [[ $ml_tau != 0 ]]; then ml=(--ml-stats="$work/ml.$1.JOB.acc"); fi
+  run JOB=1:"$nj" "$work/log/acc.$1.JOB.log" \
+    "$accumulator" "${criterion[@]}" "${reading[@]}" "${ml[@]}" --summary="$work/log/acc.$1.JOB.json" \
+    "$work/$1.mdl" "$fit" ${lattices:+"$lattices"} "$alidir" "$work/num.$1.JOB.acc" "$work/den.$1.JOB.acc"
+}
+
+update() {
+  local -a ml=()
+  if [[ $ml_tau != 0 ]]; then ml=(--ml-stats="$work/ml.$1.%.acc" --ml-tau="$ml_tau"); fi
+  run "$work/log/update.$1.log" \
+    ebw-update --num-jobs="$nj" --E="$E" --E-schedule="$E_schedule" --iteration=$(($1 + 1)) \
+    --step-size="$2" --tau="$tau" "${ml[@]}" --weight-tau="$weight_tau" \
+    --update-flags="$update_flags" --summary="$work/log/update.$1.json" \
+    "$work/$1.mdl" "$work/num.$1.%.acc" "$work/den.$1.%.acc" "$work/$(($1 + 1)).mdl"
+}

@@ -1,0 +1,33 @@
+#!/usr/bin/env bash
+# Usage: steps/prepare_dev.sh [options] DEV-DATA LANG SRC-DIR OUT-DIR
+#
+# Decodes and aligns held-out speakers with the model in SRC-DIR, so that later models can be judged
+# by rescoring. OUT-DIR is also scored, and so serves as --tuned-on for SRC-DIR's own model.
+#
+# Example:
+#   steps/prepare_dev.sh data/dev data/lang exp/tri exp/tri/dev
+# shellcheck source=lib/common.sh
+. "$(dirname "$0")/lib/common.sh"
+
+graph=""         # the graph directory; by default one is made from LANG/G.fst
+transform_dir="" # where these speakers' fMLLR is
+lattice_beam=10  # wide, so that the lattices hold the mistakes of later models too
+nj=2             # parallel jobs
+parse_arguments 4 "$@"
+dev=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
+
+require_files "$dev"/{feats.scp,text,utt2spk} "$src/final.mdl"
+if [[ -z $graph ]]; then
+  [[ -f $lang/G.fst ]] || die "$lang/G.fst: no such file; give the lang directory that you test with, or --graph"
+  graph=$dir/graph
+  run "$dir/log/graph.log" make-graph "$lang" "$src" "$graph"
+elif [[ ! $graph -ef $dir/graph ]]; then
+  require_files "$graph"/{HCLG.fst,words.txt}
+  mkdir -p "$dir"
+  rm -rf "$dir/graph"
+  ln -s "$(cd "$graph" && pwd)" "$dir/graph"
+fi
+shared=(--cmd "$cmd" --nj "$nj" --transform-dir "$transform_dir")
+"$steps/align_si.sh" "${shared[@]}" "$dev" "$lang" "$src" "$dir/ali"
+"$steps/decode.sh" "${shared[@]}" --model "$src/final.mdl" --acwt 0.1 --beam 18 \
+  --lattice-beam "$lattice_beam" "$graph" "$dev" "$dir" >&2

@@ -1,0 +1,185 @@
+"""ML estimation and tree building, and the steps from features to a scored recogniser."""
+
+import json
+
+import numpy as np
+import pytest
+
+from dtlib.gmm.initial import frame_sums
+from dtlib.gmm.ml import MlOptions, allot_gaussians, estimate, merged, split, update_transitions
+from dtlib.gmm.model import Gmm
+from dtlib.gmm.stats import GmmStats
+from dtlib.hmm.clustering import ContextStats, automatic_questions, grow_tree
+from dtlib.hmm.tree import Root
+from dtlib.io.encoding import read_object
+from dtlib.io.models import GMM_MODEL
+from dtlib.io.sequences import INTEGERS
+from dtlib.io.text import read_transcripts
+
+from support import (
+    AN4,
+    ROOT,
+    differing_gaussians,
+    load,
+    needs_shared,
+    random_gmm,
+    run,
+    toy_transitions,
+)
+
+STEPS = ROOT / "steps"
+
+
+def em_step(gmm, frames, options):
+    stats, n = GmmStats.zeros(gmm), len(frames)
+    total = stats.accumulate(gmm, frames, np.arange(n), np.zeros(n), np.ones(n))
+    return estimate(gmm, stats, options)[0], total
+
+
+def test_splitting_and_em_find_two_clusters(rng):
+    frames = np.concatenate([rng.normal(-3, 1, (600, 1)), rng.normal(2, 0.5, (1400, 1))]).astype(
+        "f"
+    )
+    start = Gmm(np.array([0, 1]), np.ones(1), frames.mean()[None, None], frames.var()[None, None])
+    gmm, totals = split(start, np.array([2])), []
+    for _ in range(300):
+        gmm, total = em_step(gmm, frames, MlOptions(variance_tau=0))
+        totals.append(total)
+    assert (np.diff(totals) > -1e-2).all()
+    order = gmm.means[:, 0].argsort()
+    np.testing.assert_allclose(gmm.weights[order], [0.3, 0.7], atol=0.01)
+    np.testing.assert_allclose(gmm.variances[order, 0], [1, 0.25], rtol=0.15)
+    whole = merged(gmm)
+    np.testing.assert_allclose([whole.means, whole.variances], [start.means, start.variances], 1e-3)
+
+
+def test_floor_and_minimum_count():
+    gmm = Gmm(
+        np.array([0, 3]), np.full(3, 1 / 3), np.array([[-1.0], [1], [50]]), np.full((3, 1), 0.01)
+    )
+    new, _ = em_step(gmm, np.array([[-1], [1]] * 20, "f"), MlOptions(variance_floor=0.25))
+    assert new.variances[:, 0] == pytest.approx([0.25, 0.25])
+
+
+def test_a_pdf_without_frames_keeps_a_gaussian(rng):
+    gmm = random_gmm(rng)
+    new, _ = em_step(gmm, rng.normal(size=(500, 3)).astype("f"), MlOptions())
+    assert new.sizes[1:].tolist() == [1] * 5
+
+
+def test_gaussians_follow_the_counts():
+    sizes = allot_gaussians(np.array([16e4, 1e4, 30]), np.ones(3, int), 31, MlOptions())
+    assert sizes.tolist() == [20, 10, 1]
+
+
+def test_transitions_are_relative_counts():
+    counts = np.zeros(13)
+    counts[1:5] = 30, 10, 1, 0
+    probabilities = np.exp(update_transitions(toy_transitions(), counts).log_probs[1:5])
+    assert probabilities == pytest.approx([0.75, 0.25, 0.5, 0.5])
+
+
+def test_tree_finds_the_context_that_matters(rng):
+    # Phones 1 and 2 sound alike, and either of them on the left colours phone 3's first state.
+    events = [
+        (left, phone, right, c)
+        for left in (1, 2, 3)
+        for phone in (1, 2, 3)
+        for right in (1, 3)
+        for c in (0, 1)
+    ]
+    means = [10 * (p == 3) + 5 * (p == 3 and c == 0 and left < 3) for left, p, _, c in events]
+    sums = np.array([frame_sums(rng.normal(m, 1, (200, 1))).sum(axis=0) for m in means])
+    stats = ContextStats(1, np.array(events), sums, np.array([0.01]))
+    questions = automatic_questions(stats, [[1], [2], [3]])
+    assert frozenset([1, 2]) in questions
+    roots = [Root((phone,)) for phone in (1, 2, 3)]
+    topology = toy_transitions().topology
+    tree, pdf_sums = grow_tree(stats, topology, roots, questions, max_leaves=20, min_gain=30)
+    assert tree.num_pdfs == 4
+    for (*window, c), mean in zip(events, means, strict=True):
+        count, total, _ = pdf_sums[tree.pdf(window, c)]
+        assert total / count == pytest.approx(mean, abs=0.2)
+
+
+def step(name, *arguments):
+    return run(STEPS / name, *arguments, cwd=AN4)
+
+
+@needs_shared
+def test_kaldis_model_and_graph_decode_as_in_kaldi(tmp_path):
+    step(
+        "decode.sh",
+        "--model=exp/tri/final.mdl",
+        "--beam=20",
+        "exp/tri/graph",
+        "data/test",
+        tmp_path,
+    )
+    grid = json.loads((tmp_path / "score.json").read_text())["grid"]
+    (errors,) = (c["errors"] for c in grid if (c["lm_weight"], c["word_penalty"]) == (15, 0))
+    assert errors == pytest.approx(65, abs=2)
+
+
+@pytest.fixture(scope="module")
+def few(tmp_path_factory):
+    """Ten speakers of Kaldi's training set."""
+    path = tmp_path_factory.mktemp("few") / "it's data"
+    run("data-subset", "--num-speakers=10", "data/train", path, cwd=AN4)
+    return path
+
+
+@needs_shared
+def test_alignments_and_their_times(few, tmp_path):
+    step("align_si.sh", "--ctm=word", few, "data/lang", "exp/tri", tmp_path)
+    ours = load(tmp_path / "ali.1.gz", INTEGERS)
+    theirs = load(AN4 / "exp/tri_ali/ali.1.gz", INTEGERS) | load(
+        AN4 / "exp/tri_ali/ali.2.gz", INTEGERS
+    )
+    assert np.concatenate([ours[key] == theirs[key] for key in ours]).mean() > 0.995
+
+    transitions, found = read_object(AN4 / "exp/tri/final.mdl", GMM_MODEL).transitions, {}
+    speech = {key: np.zeros(len(alignment), bool) for key, alignment in ours.items()}
+    for key, _, start, duration, word in map(
+        str.split, (tmp_path / "ctm").read_text().splitlines()
+    ):
+        found.setdefault(key, []).append(word)
+        if key in speech:
+            speech[key][round(100 * float(start)) :][: round(100 * float(duration))] = True
+    assert found == read_transcripts(few / "text")
+    for key, alignment in ours.items():
+        np.testing.assert_array_equal(speech[key], transitions.phone[alignment] != 1)
+
+
+@needs_shared
+def test_parallel_jobs_train_the_model_of_one_process(few, tmp_path):
+    for jobs in "12":
+        options = [f"--nj={jobs}", "--num-iters=4", "--min-gain=100"]
+        step(
+            "train_deltas.sh", *options, 150, 200, few, "data/lang", "exp/mono_ali", tmp_path / jobs
+        )
+    one, two = (read_object(tmp_path / jobs / "final.mdl", GMM_MODEL).gmm for jobs in "12")
+    assert one.num_gaussians == 200
+    assert len(differing_gaussians(one, two, 1e-2)) < 10  # rounding moves a frame or two
+
+
+@needs_shared
+def test_baum_welch_from_a_flat_start_gives_lattices_with_their_references(few, tmp_path):
+    mono, lattices = tmp_path / "mono", tmp_path / "lattices"
+    step(
+        "train_mono.sh",
+        "--method=baum-welch",
+        "--num-iters=8",
+        "--totgauss=200",
+        few,
+        "data/lang",
+        mono,
+    )
+    step("make_denlats.sh", "--lattice-beam=1", "--beam=10", few, "data/lang", mono, lattices)
+    totals = json.loads((lattices / "summary.json").read_text())["totals"]
+    assert totals["references_added"] > 0
+    assert 0 < totals["oracle_errors"] < 0.2 * totals["words"]
+    summary = tmp_path / "oracle.json"
+    words = "--words=data/lang/words.txt"
+    run("oracle-lattice", words, f"--summary={summary}", lattices, few / "text", cwd=AN4)
+    assert json.loads(summary.read_text())["totals"]["errors"] == 0
