@@ -2,65 +2,111 @@
 
 from __future__ import annotations
 
+import os
 import re
 import shlex
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Collection, Sequence
 
-from dtlib.errors import InputError
+from dtlib.errors import DtlibError, InputError
 
 __all__: list[str] = []
 
+OPTIONS = ("max-jobs-run", "num-threads", "mem", "gpu", "time", "config", "retries", "fs-delay")
+KILLED = (128 + 9, 128 + 15)  # the statuses that SIGKILL and SIGTERM leave
+ENDED = "# Ended with status"
+
 # An argument that is exactly one of these is shell syntax. Every other argument is plain text.
 _OPERATORS = {"|", "||", "&&", ";", "<", ">", ">>", "2>", "2>>", "2>&1", "1>&2", ">&2"}
-_OPTIONS = ("max-jobs-run", "num-threads", "mem", "gpu", "config")
+_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
+_LINES_SHOWN = 8
 
 
-class Task(NamedTuple):
-    number: int
-    log: str
-    command: str  # for bash
+class Request:
+    """What to run. A step also names `marks`, a folder where each task that succeeds leaves a file.
 
+    Tasks that have left theirs are not run again.
+    """
 
-class Request(NamedTuple):
-    options: dict[str, str]
-    tasks: list[Task]
-
-    @classmethod
-    def parse(cls, arguments: Sequence[str]) -> Request:
-        rest, options = list(arguments), {}
-        variable, numbers = None, range(1, 2)
+    def __init__(self, arguments: Sequence[str], marks: str | None = None) -> None:
+        rest, variable, numbers = list(arguments), None, range(1, 2)
+        self.options: dict[str, str] = {}
         while rest:
             if rest[0].startswith("--"):
                 name, equals, value = rest.pop(0)[2:].partition("=")
-                if name.replace("_", "-") not in _OPTIONS or not (equals or rest):
-                    raise InputError(f"--{name} is not an option, or lacks its value")
-                options[name.replace("_", "-")] = value if equals else rest.pop(0)
+                if not (equals or rest):
+                    raise InputError(f"--{name} needs a value")
+                self.options[name.replace("_", "-")] = value if equals else rest.pop(0)
             elif variable is None and (m := re.fullmatch(r"(\w+)=(\d+)(?::(\d+))?", rest[0])):
                 variable, numbers = m[1], range(int(m[2]), int(m[3] or m[2]) + 1)
                 if not numbers or numbers[0] < 1:
                     raise InputError(f"{rest[0]} is not a range of jobs such as JOB=1:8")
                 rest.pop(0)
+            elif rest[0].startswith("-"):
+                raise InputError(f"{rest[0]} is not an option; a scheduler's go in the site file")
             else:
                 break
         if len(rest) < 2:
             raise InputError("expected a log file and a command")
-        tasks = [_task(variable, number, rest) for number in numbers]
-        if len({task.log for task in tasks}) < len(tasks):
-            raise InputError(f"the log {rest[0]} needs {variable} in its name")
-        return cls(options, tasks)
+        if variable is not None:
+            # Only as a word of its own, so that a folder called JOBS is left alone. No argument
+            # can hold a zero byte, so that stands for the number.
+            pattern = re.compile(rf"(?<![A-Za-z]){variable}(?![A-Za-z])")
+            rest = [pattern.sub("\0", word) for word in rest]
+        self._log, *self._words = rest
+        if len(numbers) > 1 and "\0" not in self._log:
+            raise InputError(f"the log {self._log} needs {variable} in its name")
+        self.marks = marks
+        marked = os.listdir(marks) if marks else ()
+        self.tasks = [number for number in numbers if str(number) not in marked]
+        self._losses: dict[int, int] = {}
 
-    def number(self, option: str, default: int) -> int:
+    def check_options(self, known: Collection[str]) -> None:
+        for name in self.options:
+            if name not in known:
+                raise InputError(f"--{name} is not an option; known: {', '.join(sorted(known))}")
+        self.number("retries", 0, least=0)
+
+    def number(self, option: str, default: int, least: int = 1) -> int:
         text = self.options.get(option, str(default))
-        if not re.fullmatch(r"[1-9]\d*", text):
-            raise InputError(f"--{option} needs a number of 1 or more, not '{text}'")
+        if not re.fullmatch(r"[0-9]{1,9}", text) or int(text) < least:
+            raise InputError(f"--{option} needs a number of {least} or more, not '{text}'")
         return int(text)
 
+    @property
+    def thread_limits(self) -> dict[str, str]:
+        return dict.fromkeys(_THREAD_VARIABLES, str(self.number("num-threads", 1)))
 
-def _task(variable: str | None, number: int, words: Sequence[str]) -> Task:
-    if variable is not None:
-        # Only as a word of its own, so that a folder called JOBS is left alone.
-        pattern = re.compile(rf"(?<![A-Za-z]){variable}(?![A-Za-z])")
-        words = [pattern.sub(str(number), word) for word in words]
-    command = " ".join(word if word in _OPERATORS else shlex.quote(word) for word in words[1:])
-    return Task(number, words[0], command)
+    def log(self, task: int | str) -> str:
+        return self._log.replace("\0", str(task))
+
+    def command(self, task: int | str) -> str:
+        """The task's command, for bash."""
+        words = (word.replace("\0", str(task)) for word in self._words)
+        return " ".join(word if word in _OPERATORS else shlex.quote(word) for word in words)
+
+    def marking_command(self, task: int | str) -> str:
+        """The task leaves its own mark, so that it counts even if the runner has been killed."""
+        if self.marks is None:
+            return self.command(task)
+        return f"{{ {self.command(task)}\n}} && : >{shlex.quote(f'{self.marks}/{task}')}"
+
+    def log_ending(self, task: int) -> list[str]:
+        try:
+            with open(self.log(task), "rb") as log:
+                log.seek(max(0, log.seek(0, os.SEEK_END) - 4096))
+                return log.read(4096).decode(errors="replace").splitlines()[-_LINES_SHOWN:]
+        except OSError:
+            return []
+
+    def failure(self, task: int, what: str) -> DtlibError:
+        shown = "".join(f"\n  {line}" for line in self.log_ending(task) if line[:2] != "# ")
+        ending = f"ends:{shown}" if shown else "says nothing"
+        return DtlibError(f"job {task} {what}; {self.log(task)} {ending}")
+
+    def count_loss(self, task: int, what: str) -> str:
+        """Raise if the task has been lost too often. Otherwise return a warning."""
+        losses = self._losses[task] = self._losses.get(task, 0) + 1
+        allowed = self.number("retries", 2, least=0)
+        if losses > allowed:
+            raise self.failure(task, f"{what}, on attempt {losses} of {allowed + 1}")
+        return f"job {task} ({self.log(task)}) {what}; trying again"

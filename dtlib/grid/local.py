@@ -2,64 +2,77 @@
 
 import os
 import signal
-import subprocess
 import time
+from collections.abc import Callable
 from contextlib import suppress
 
 from dtlib.errors import DtlibError
-from dtlib.grid.jobs import Request, Task
+from dtlib.grid.jobs import ENDED, KILLED, OPTIONS, Request
 
 __all__: list[str] = []
 
-_THREAD_VARIABLES = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS")
-_LINES_SHOWN = 8
+STOP_SIGNALS = (signal.SIGTERM, signal.SIGINT, signal.SIGHUP)
 
 
-def _start(task: Task, threads: int) -> subprocess.Popen[bytes]:
-    os.makedirs(os.path.dirname(task.log) or ".", exist_ok=True)
-    with open(task.log, "wb") as log:
-        log.write(os.fsencode(f"# {task.command}\n# Started at {time.ctime()}\n"))
-        log.flush()
-        return subprocess.Popen(
-            ["bash", "-o", "pipefail", "-c", task.command],
-            stdin=subprocess.DEVNULL,
-            stdout=log,
-            stderr=log,
-            env=os.environ | dict.fromkeys(_THREAD_VARIABLES, str(threads)),
-            start_new_session=True,  # so that a whole pipeline can be stopped
-        )
+def _start(request: Request, task: int) -> int:
+    name = request.log(task)
+    try:
+        os.makedirs(os.path.dirname(name) or ".", exist_ok=True)
+        with open(name, "wb", buffering=0) as log:
+            log.write(os.fsencode(f"# {request.command(task)}\n# Started at {time.ctime()}\n"))
+            # The task inherits the step's lock, which so outlasts a step that is killed.
+            return os.posix_spawnp(
+                "bash",
+                ["bash", "-o", "pipefail", "-c", request.marking_command(task)],
+                os.environ | request.thread_limits,
+                file_actions=[
+                    (os.POSIX_SPAWN_OPEN, 0, os.devnull, os.O_RDONLY, 0),
+                    (os.POSIX_SPAWN_DUP2, log.fileno(), 1),
+                    (os.POSIX_SPAWN_DUP2, log.fileno(), 2),
+                ],
+                setpgroup=0,  # so that a whole pipeline can be stopped
+                setsigmask=(),
+                setsigdef=(signal.SIGPIPE, signal.SIGXFSZ),  # which Python ignores
+            )
+    except OSError as error:
+        raise DtlibError(f"job {task} could not open its log {name}: {error.strerror}") from None
 
 
-def _finish(task: Task, status: int, seconds: float) -> None:
-    with open(task.log, "ab+") as log:
-        log.seek(max(0, log.tell() - 4096))
-        ending = log.read().decode(errors="replace").splitlines()[-_LINES_SHOWN:]
-        log.write(f"# Ended with status {status} after {seconds:.1f} s\n".encode())
-    if status:
-        shown = "".join(f"\n  {line}" for line in ending if not line.startswith("# "))
-        raise DtlibError(f"job {task.number} failed with status {status}; {task.log} ends:{shown}")
-
-
-def run_locally(request: Request) -> None:
+def run_locally(request: Request, warn: Callable[[str], None]) -> None:
     """Run the tasks, as many at once as there are cores. The first failure stops the rest."""
+    request.check_options(OPTIONS)
     threads = request.number("num-threads", 1)
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     at_once = request.number("max-jobs-run", max(1, (cores or 1) // threads))
     waiting = request.tasks[::-1]
-    running: dict[int, tuple[Task, subprocess.Popen[bytes], float]] = {}
+    running: dict[int, tuple[int, float]] = {}
     try:
         while waiting or running:
+            signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)  # until each task is on record
             while waiting and len(running) < at_once:
                 task = waiting.pop()
-                process = _start(task, threads)
-                running[process.pid] = task, process, time.monotonic()
-            pid, status = os.wait()
-            if pid in running:
-                task, process, started = running.pop(pid)
-                process.returncode = os.waitstatus_to_exitcode(status)
-                _finish(task, process.returncode, time.monotonic() - started)
+                running[_start(request, task)] = task, time.monotonic()
+            signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
+            pid, result = os.wait()
+            if pid not in running:
+                continue
+            task, started = running.pop(pid)
+            code = os.waitstatus_to_exitcode(result)
+            status = 128 - code if code < 0 else code
+            with suppress(OSError), open(request.log(task), "a") as log:
+                log.write(f"{ENDED} {status} after {time.monotonic() - started:.1f} s\n")
+            if status:
+                with suppress(ProcessLookupError, PermissionError):
+                    os.killpg(pid, signal.SIGTERM)  # whatever it left running
+            if status in KILLED:
+                warn(request.count_loss(task, f"was killed by signal {status - 128}"))
+                waiting.append(task)
+            elif status:
+                raise request.failure(task, f"failed with status {status}")
     finally:
-        for pid, (_, process, _) in running.items():
-            with suppress(ProcessLookupError):
+        for pid in running:
+            with suppress(ProcessLookupError, PermissionError):
                 os.killpg(pid, signal.SIGTERM)
-            process.wait()
+        for pid in running:
+            with suppress(ChildProcessError):
+                os.waitpid(pid, 0)
