@@ -5,7 +5,7 @@ from typing import Protocol
 import numpy as np
 from numpy.typing import NDArray
 
-from dtlib.types import Features, Floats, Ints
+from dtlib.types import Floats, Ints
 
 __all__ = ["FrameScores", "MatrixScores"]
 
@@ -22,7 +22,7 @@ class FrameScores(Protocol):
     def at(self, frames: Ints, pdfs: Ints, /) -> Floats:
         """The scores of these pairs; fastest when `frames` ascends."""
 
-    def matrix(self) -> Features:
+    def matrix(self) -> NDArray[np.floating]:
         """Every score, as (frames, pdfs)."""
 
 
@@ -36,5 +36,5 @@ class MatrixScores:
     def at(self, frames: Ints, pdfs: Ints, /) -> Floats:
         return self._scores[frames, pdfs].astype(np.float64)
 
-    def matrix(self) -> Features:
-        return np.ascontiguousarray(self._scores, np.float32)
+    def matrix(self) -> NDArray[np.floating]:
+        return self._scores

@@ -14,6 +14,9 @@
 num_iters=4       # iterations
 boost=0           # boosting factor; 0.1 is usual
 acwt=0.1          # acoustic scale
+boost_by=frame    # count errors by frame, as Kaldi does, or by phone, as the paper does
+numerator=alignment # or graph, for forward-backward over the transcript
+nbest=0           # use N-best lists of this length from the lattices; 0 for the whole lattices
 cancel=true       # cancel what numerator and denominator share on a frame
 drop_frames=false # ignore frames whose reference is not in the lattice
 tau=400           # I-smoothing to the previous model
@@ -23,6 +26,6 @@ parse_arguments 5 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
 
 accumulator=acc-stats-mmi
-criterion=(--criterion=mmi --acoustic-scale="$acwt" --boost="$boost" --cancel="$cancel"
-  --drop-frames="$drop_frames")
+objective=(--criterion=mmi --acoustic-scale="$acwt" --boost="$boost" --cancel="$cancel"
+  --drop-frames="$drop_frames" --boost-by="$boost_by" --numerator="$numerator" --nbest="$nbest")
 train

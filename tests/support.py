@@ -9,11 +9,13 @@ import numpy as np
 import pytest
 
 from dtlib.gmm.model import Gmm, GmmModel
+from dtlib.hmm.clustering import monophone_tree
 from dtlib.hmm.topology import NO_PDF, HmmState, Topology
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.tables import TableWriter, read_table
 from dtlib.lattice.arrays import FINAL, Lattice
 from dtlib.search.fst import Fst
+from dtlib.search.training_graphs import GraphCompiler
 
 ROOT = Path(__file__).resolve().parents[1]
 SHARED = ROOT.parent / "shared"
@@ -191,3 +193,17 @@ def graph_paths(fst, num_frames, state=None):
             rest = graph_paths(fst, num_frames - len(label), fst.target[arc])
             paths += [(word + w, label + i, float(fst.cost[arc]) + c) for w, i, c in rest]
     return paths
+
+
+def toy_compiler(pronunciations):
+    """Graphs of a loop over (word, phone, ...), with four phones of which 1 is silence."""
+    transitions, arcs = toy_transitions(4), []
+    for word, *phones in pronunciations:
+        states = [0, *range(len(arcs) + 1, len(arcs) + len(phones)), 0]
+        arcs += [
+            (states[n], phone, word * (n == 0), 0.1 * word * (n == 0), states[n + 1])
+            for n, phone in enumerate(phones)
+        ]
+    lexicon = Fst.from_arcs(0, [0, *[np.inf] * len(arcs)], *zip(*arcs, strict=True))
+    tree = monophone_tree(transitions.topology, [[1], [2], [3], [4]])
+    return GraphCompiler(lexicon, tree, transitions), lexicon, tree

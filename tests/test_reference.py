@@ -72,6 +72,8 @@ def test_rescoring_and_best_path(tmp_path):
         ("den.post", [*RESCORE, "ark:gunzip -c lat.txt.gz|"]),
         ("den.post", [*RESCORE, "ark:lat.expanded.ark.gz"]),
         ("den.post", ["ark:rescored.ark"]),
+        ("mpfe.post", [*RESCORE, "--criterion=mpfe", SILENCE, "--ali=ark:ali.ark", "ark:lat.ark"]),
+        ("smbr.post", [*RESCORE, "--criterion=smbr", SILENCE, "--ali=ark:ali.ark", "ark:lat.ark"]),
         (
             "den.boosted.post",
             [*RESCORE, "--boost=0.1", SILENCE, "--ali=ark:ali.ark", "ark:lat.ark"],
@@ -116,9 +118,13 @@ def test_jobs_sum_to_the_whole(tmp_path):
     same_stats(tmp_path / "sum", "ml.acc")
 
 
-def test_smoothing_to_ml(tmp_path):
+def test_mpfe_with_smoothing_to_ml(tmp_path):
+    num, den = tmp_path / "num", tmp_path / "den"
+    tool("acc-stats-mpe", "--criterion=mpfe", SILENCE, *INPUTS, num, den)
+    same_stats(num, "mpfe.num.acc")
+    same_stats(den, "mpfe.den.acc")
     options = ["--tau=100", "--update-flags=mv", "--ml-stats=ml.acc", "--ml-tau=50"]
-    tool("ebw-update", *options, "start.mdl", "mpfe.num.acc", "mpfe.den.acc", tmp_path / "mdl")
+    tool("ebw-update", *options, "start.mdl", num, den, tmp_path / "mdl")
     # Kaldi finds the bound on D by steps of 10%, and one Gaussian is at the bound.
     assert len(differences(tmp_path / "mdl", "mpfe.mdl")) <= 1
 

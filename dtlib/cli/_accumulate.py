@@ -1,16 +1,15 @@
 """The body of the tools that accumulate GMM statistics."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Iterable
 from dataclasses import dataclass
 
 from dtlib.cli._acoustics import Acoustics
+from dtlib.cli._criteria import CriterionOptions
 from dtlib.cli._examples import Examples, References, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, check_lengths, feature_options, share_options
 from dtlib.cli._tool import Decorator, arguments, binary_option, bundle, option, stack
-from dtlib.criteria.base import Criterion
 from dtlib.errors import UnusableUtteranceError, blame
 from dtlib.gmm.stats import ModelStats
-from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.stats import MODEL_STATS
@@ -23,7 +22,6 @@ class Accumulation:
 
     model: str
     feats: str
-    lattices: str
     alignments: str
     num_stats: str
     den_stats: str
@@ -32,10 +30,11 @@ class Accumulation:
     references: References
     feature_options: FeatureOptions
     share: Share
+    lattices: str | None = None
 
-    def run(self, make_criterion: Callable[[TransitionModel], Criterion]) -> None:
+    def run(self, options: CriterionOptions) -> None:
         model = read_object(self.model, GMM_MODEL)
-        criterion = make_criterion(model.transitions)
+        criterion = options.build(model.transitions, self.references, self.model)
         num, den, ml = (ModelStats.zeros(model) for _ in range(3))
         inputs = self.lattices, self.alignments, self.references, self.share
         with (
@@ -54,15 +53,17 @@ class Accumulation:
         examples.tally.finish()
 
 
-accumulation_options: Decorator = stack(
-    option("--ml-stats", None, "Also write ML statistics, for I-smoothing.", metavar="STATS"),
-    binary_option,
-    reference_options,
-    feature_options,
-    share_options,
-    arguments("MODEL", "FEATS", "LATTICES", "ALIGNMENTS", "NUM-STATS", "DEN-STATS"),
-    bundle("accumulation", Accumulation),
-)
+def accumulation_options(*, lattices: bool) -> Decorator:
+    inputs = ["LATTICES", "ALIGNMENTS"] if lattices else ["ALIGNMENTS"]
+    return stack(
+        option("--ml-stats", None, "Also write ML statistics, for I-smoothing.", metavar="STATS"),
+        binary_option,
+        reference_options,
+        feature_options,
+        share_options,
+        arguments("MODEL", "FEATS", *inputs, "NUM-STATS", "DEN-STATS"),
+        bundle("accumulation", Accumulation),
+    )
 
 
 def accumulate_given(

@@ -84,31 +84,43 @@ def aligned_features(
 
 
 class Examples(ExitStack):
-    """Drives a criterion over a job's utterances, and keeps the tally."""
+    """Drives a criterion over a job's lattices or, with none, its alignments; keeps the tally."""
 
     def __init__(
         self,
         transitions: TransitionModel,
         acoustics: Acoustics | None,
-        lattices: str,
+        lattices: str | None,
         alignments: str,
         references: References,
         share: Share,
     ) -> None:
         super().__init__()
-        self.tally: Tally = share.tally(lattices)
+        self.tally: Tally = share.tally(lattices or alignments)
+        self._lattices = lattices
         self._transitions, self._acoustics = transitions, acoustics
         self._references, self._share = references, share
         self._alignments_name = alignments
         self._alignments = self.enter_context(open_keyed(alignments, "ali", INTEGERS, share.job))
 
-    def _join(self, key: str, lattice: Lattice) -> tuple[Features | None, Example]:
-        alignment = self._alignments.get(key)
+    def _entries(self) -> Iterator[tuple[str, Lattice | None, Ints | None]]:
+        if self._lattices is None:
+            for key, alignment in self._share.read(self._alignments_name, "ali", INTEGERS):
+                yield key, None, alignment
+        else:
+            for key, lattice in self._share.lattices(self._lattices, self.tally):
+                yield key, lattice, self._alignments.get(key)
+
+    def _join(
+        self, key: str, lattice: Lattice | None, alignment: Ints | None
+    ) -> tuple[Features | None, Example]:
         if alignment is None:
             raise UnusableUtteranceError("no alignment")
         with blame(f"{self._alignments_name}: key '{key}'"):
             self._transitions.check_ids(alignment)
-        lengths = {"alignment": len(alignment), "lattice": lattice.num_frames}
+        lengths = {"alignment": len(alignment)}
+        if lattice is not None:
+            lengths["lattice"] = lattice.num_frames
         features = scores = None
         if self._acoustics is not None:
             features = self._acoustics.features(key)
@@ -120,9 +132,9 @@ class Examples(ExitStack):
         self, criterion: Criterion
     ) -> Iterator[tuple[str, Features | None, Example, Outcome]]:
         tally = self.tally
-        for key, lattice in self._share.lattices(tally.source, tally):
+        for key, lattice, alignment in self._entries():
             with tally.attempt(key):
-                features, example = self._join(key, lattice)
+                features, example = self._join(key, lattice, alignment)
                 with blame(f"{tally.source}: key '{key}'"):
                     outcome = criterion(example)
                 frames, scored = len(example.alignment), outcome.objective is not None
@@ -132,10 +144,13 @@ class Examples(ExitStack):
                     objective=outcome.objective or 0.0,
                     objective_frames=frames * scored,
                     references_missing=not scored,
-                    arc_frames=len(lattice.transition_ids),
                 )
+                if lattice is not None:
+                    tally.add({"arc_frames": len(lattice.transition_ids)})
                 yield key, features, example, outcome
         if self._share.is_everything:
-            keys = self._alignments.keys()
+            keys = self._alignments.keys() if self._lattices else []
             keys += self._acoustics.source.keys() if self._acoustics else []
-            tally.skip_unseen(dict.fromkeys(keys), "no lattice")
+            tally.skip_unseen(
+                dict.fromkeys(keys), "no lattice" if self._lattices else "no alignment"
+            )

@@ -9,6 +9,7 @@ from dtlib.cli._tool import COUNT, COUNT_OR_ZERO, NOT_NEGATIVE, POSITIVE, bundle
 from dtlib.cli._transcripts import Transcripts
 from dtlib.errors import InputError, blame
 from dtlib.hmm.transitions import TransitionModel
+from dtlib.hmm.tree import Tree
 from dtlib.io.encoding import read_object
 from dtlib.io.fsts import FST
 from dtlib.io.lang import LangDirectory
@@ -36,6 +37,15 @@ def read_graph(name: str, transitions: TransitionModel) -> Graph:
         return Graph(fst, transitions)
 
 
+def read_tree(name: str | None, model: str, transitions: TransitionModel) -> Tree:
+    """The tree in `name`, or by default beside the model."""
+    name = name or os.path.join(os.path.dirname(model), "tree")
+    tree = read_object(name, TREE)
+    if tree.num_pdfs != transitions.num_pdfs:
+        raise InputError(f"{name} has {tree.num_pdfs} pdfs but {model} has {transitions.num_pdfs}")
+    return tree
+
+
 @dataclass(frozen=True)
 class Supervision:
     """The files from which the graph of each transcript is made."""
@@ -54,10 +64,5 @@ class Supervision:
         return Transcripts(self.text, self.directory)
 
     def compiler(self, transitions: TransitionModel, self_loop_scale: float = 0.1) -> GraphCompiler:
-        name = self.tree or os.path.join(os.path.dirname(self.model), "tree")
-        tree = read_object(name, TREE)
-        if tree.num_pdfs != transitions.num_pdfs:
-            raise InputError(
-                f"{name} has {tree.num_pdfs} pdfs but {self.model} has {transitions.num_pdfs}"
-            )
+        tree = read_tree(self.tree, self.model, transitions)
         return GraphCompiler(self.directory.lexicon, tree, transitions, 1.0, self_loop_scale)

@@ -68,7 +68,7 @@ class Tally:
         if "objective" in totals:
             yield f"objective {self.per_frame('objective', 'objective_frames'):.6f} per frame"
         if missing := totals.get("references_missing"):
-            yield f"{missing} lattices lack the reference and do not count towards it"
+            yield f"{missing} utterances lack their reference and do not count towards it"
         if "log_likelihood" in totals:
             yield f"log-likelihood {self.per_frame('log_likelihood'):.6f} per frame"
         if "expected_errors" in totals:

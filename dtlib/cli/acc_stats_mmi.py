@@ -7,7 +7,7 @@ from dtlib.cli._tool import tool
 
 @tool
 @criterion_options("mmi")
-@accumulation_options
+@accumulation_options(lattices=True)
 def main(options: CriterionOptions, accumulation: Accumulation) -> None:
     """Rescore the lattices with MODEL and accumulate MMI statistics for ebw-update.
 
@@ -19,6 +19,4 @@ def main(options: CriterionOptions, accumulation: Accumulation) -> None:
       acc-stats-mmi --boost=0.1 --silence-phones=1:2:3:4:5 exp/tri_ali/final.mdl \\
         data/train exp/tri_denlats exp/tri_ali num.acc den.acc
     """
-    accumulation.run(
-        lambda transitions: options.build(transitions, accumulation.references, accumulation.model)
-    )
+    accumulation.run(options)

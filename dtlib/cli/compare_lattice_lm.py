@@ -11,7 +11,7 @@ from dtlib.io.lang import LangDirectory
 from dtlib.io.text import write_json
 from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.lattice.paths import best_path
-from dtlib.search.costs import LanguageModelProbe
+from dtlib.search.costs import LanguageModelCosts, cheapest
 
 
 @tool
@@ -29,12 +29,14 @@ def main(model: str, lang: str, lattices: str, max_lattices: int, summary: str |
     """
     directory, tally = LangDirectory(lang), Tally(lattices)
     grammar = read_object(directory.path / "G.fst", FST)
-    probe = LanguageModelProbe(directory.lexicon, grammar, read_object(model, TRANSITION_MODEL))
+    costs = LanguageModelCosts(directory.lexicon, read_object(model, TRANSITION_MODEL))
     for key, lattice in islice(Share().lattices(lattices, tally), max_lattices):
         with tally.attempt(key, lattices):
-            difference = probe.difference(lattice, best_path(lattice, lattice.scores(0.1)))
-            if difference is not None:
-                tally.use(key, difference=abs(difference), paths=1)
+            path = best_path(lattice, lattice.scores(0.1))
+            words = lattice.words_on(path)
+            theirs, ours = costs.of_path(lattice, path), cheapest(grammar, words)
+            if theirs is not None and ours is not None:
+                tally.use(key, difference=abs(theirs - ours) / (len(words) + 1), paths=1)
     mean = tally.per_frame("difference", "paths")
     if summary is not None:
         write_json(summary, {"lm_difference": mean, "paths": len(tally.used)})

@@ -1,7 +1,7 @@
 """Measure a model's objective and word errors on held-out lattices."""
 
 from dtlib.cli._acoustics import Acoustics, loglikes_option, read_acoustic_model
-from dtlib.cli._criteria import CriterionOptions, criterion_options
+from dtlib.cli._criteria import ALL, CriterionOptions, criterion_options
 from dtlib.cli._examples import Examples, References, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._tool import POSITIVE, arguments, option, tool
@@ -12,7 +12,7 @@ from dtlib.training.judge import judge_lattice
 
 @tool
 @option("--lm-weight", 10.0, "The LM weight for the word errors.", POSITIVE)
-@criterion_options("mmi")
+@criterion_options(*ALL)
 @loglikes_option
 @reference_options
 @feature_options

@@ -5,7 +5,7 @@ from contextlib import ExitStack
 from dataclasses import replace
 
 from dtlib.cli._acoustics import Acoustics, loglikes_option, read_acoustic_model
-from dtlib.cli._criteria import CriterionOptions, criterion_options
+from dtlib.cli._criteria import ON_LATTICES, CriterionOptions, criterion_options
 from dtlib.cli._examples import Examples, References, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._tool import arguments, option, tool
@@ -40,7 +40,7 @@ def _against_reference(
 
 
 @tool
-@criterion_options("den", "mmi")
+@criterion_options("den", *ON_LATTICES)
 @option("--model", None, "The acoustic model.", metavar="MDL")
 @option("--feats", None, "First rescore the lattices on these features.", metavar="RSPEC")
 @option("--ali", None, "The reference alignments.", metavar="RSPEC")
@@ -84,7 +84,7 @@ def main(
             if feats is not None:
                 acoustics = stack.enter_context(Acoustics(loaded, model, feats, feature_options))
         if not needs_reference:
-            results = _plain(lattices, acoustics, options.acoustic_scale, share)
+            results = _plain(lattices, acoustics, options.scale, share)
         else:
             assert ali is not None
             assert model is not None

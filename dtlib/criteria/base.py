@@ -3,6 +3,8 @@
 from dataclasses import dataclass
 from typing import Protocol
 
+import numpy as np
+
 from dtlib.errors import InputError
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.lattice.arrays import Lattice
@@ -23,6 +25,11 @@ class Example:
     scores: FrameScores | None = None  # if absent, the lattice's own acoustic costs stand
     words: Ints | None = None  # the transcript
 
+    def frame_scores(self) -> FrameScores:
+        if self.scores is None:
+            raise InputError("this criterion needs features, or their log-likelihoods")
+        return self.scores
+
     def rescored_lattice(self, transitions: TransitionModel) -> Lattice:
         if self.lattice is None:
             raise InputError("this criterion needs lattices")
@@ -42,6 +49,11 @@ class Outcome:
     objective: float | None
     numerator: Posteriors
     denominator: Posteriors
+
+    @classmethod
+    def without_occupancies(cls, objective: float | None, num_frames: int) -> "Outcome":
+        nothing = Posteriors(num_frames, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
+        return cls(objective, nothing, nothing)
 
 
 class Criterion(Protocol):

@@ -1,9 +1,13 @@
 """MMI and boosted MMI on lattices."""
 
+from __future__ import annotations
+
 from collections.abc import Collection
+from typing import TYPE_CHECKING
 
 import numpy as np
 
+from dtlib.criteria.accuracies import Accuracy, FrameErrors
 from dtlib.criteria.base import Example, Outcome
 from dtlib.criteria.reference import ReferenceFinder
 from dtlib.hmm.transitions import TransitionModel
@@ -12,15 +16,48 @@ from dtlib.lattice.paths import forward_backward
 from dtlib.posteriors import Posteriors
 from dtlib.types import Floats, Ints
 
-__all__ = ["Mmi"]
+if TYPE_CHECKING:
+    from dtlib.criteria.transcripts import TranscriptPaths
+
+__all__ = ["Mmi", "against_alignment", "against_posteriors"]
+
+
+def against_alignment(
+    alignment: Ints, den: Posteriors, *, cancel: bool, drop_frames: bool = False
+) -> tuple[Posteriors, Posteriors]:
+    """The numerator and the denominator, given one with no repeated pairs.
+
+    With `cancel`, what they share on a frame is taken from both. With `drop_frames`, a frame on
+    which they share nothing is ignored: it is more often a wrong transcript than a lesson.
+    """
+    num = Posteriors.of_alignment(alignment)
+    agrees = den.labels == alignment[den.frames]
+    shared = np.zeros(len(alignment))
+    shared[den.frames[agrees]] = den.weights[agrees]
+    if cancel:
+        num, den = num.weighted(np.maximum(1 - shared, 0)), den.select(~agrees)
+    if drop_frames:
+        num, den = num.select(shared > 0), den.select(shared[den.frames] > 0)
+    return num, den
+
+
+def against_posteriors(
+    num: Posteriors, den: Posteriors, *, cancel: bool, drop_frames: bool = False
+) -> tuple[Posteriors, Posteriors]:
+    """The same for a numerator that is spread over several transition-ids."""
+    if drop_frames:
+        num_keys, den_keys = (p.frames.astype(np.int64) << 32 | p.labels for p in (num, den))
+        kept = np.zeros(num.num_frames, np.bool_)
+        kept[num.frames[np.isin(num_keys, den_keys[den.weights > 0])]] = True
+        num, den = num.select(kept[num.frames]), den.select(kept[den.frames])
+    return (num - den).split_by_sign() if cancel else (num, den)
 
 
 class Mmi:
     """The log posterior of the reference, with each competitor weighted by exp(boost * errors).
 
-    An error is a frame whose phone is wrong and is not silence. With `cancel`, what numerator and
-    denominator share on a frame is taken from both. With `drop_frames`, a frame on which they share
-    nothing is ignored, since it is more often a wrong transcript than something to learn from.
+    Errors are what a path lacks of the reference's `accuracy`: by default, frames whose phone is
+    wrong and is not silence. The numerator is the alignment, or comes from `transcript_paths`.
     """
 
     def __init__(
@@ -32,38 +69,36 @@ class Mmi:
         silence_phones: Collection[int] = (),
         cancel: bool = True,
         drop_frames: bool = False,
+        accuracy: Accuracy | None = None,
+        transcript_paths: TranscriptPaths | None = None,
     ) -> None:
         self.acoustic_scale = acoustic_scale
-        self._transitions = transitions
-        self._boost = boost
-        self._cancel = cancel
-        self._drop_frames = drop_frames
-        self._is_speech = ~transitions.is_phone_in(silence_phones)
+        self._transitions, self._boost = transitions, boost
+        self._treatment = {"cancel": cancel, "drop_frames": drop_frames}
+        self._accuracy = accuracy or FrameErrors(transitions, silence_phones)
+        self._transcript_paths = transcript_paths
         self._find_reference = ReferenceFinder(transitions, silence_phones)
 
     def __call__(self, example: Example, /) -> Outcome:
         lattice = example.rescored_lattice(self._transitions)
-        scores = boosted = lattice.scores(self.acoustic_scale)
-        if self._boost:
-            boosted = scores + self._boost * self._errors(lattice, example.alignment)
-        total, posteriors = forward_backward(lattice, boosted)
-        reference = self._find_reference(lattice, scores, example)
-        objective = None if reference is None else float(scores[reference].sum()) - total
+        scores = lattice.scores(self.acoustic_scale)
+        total, posteriors = self._denominator(lattice, scores, example)
         den = lattice.cells.occupancies(posteriors)
-        return Outcome(objective, *self._against_alignment(example.alignment, den))
+        path = self._find_reference(lattice, scores, example)
+        if self._transcript_paths is None:
+            own = None if path is None else float(scores[path].sum())
+            occupancies = against_alignment(example.alignment, den, **self._treatment)
+        else:
+            own, num = self._transcript_paths(example, lattice, path, self.acoustic_scale)
+            occupancies = against_posteriors(num, den, **self._treatment)
+        return Outcome(None if own is None else own - total, *occupancies)
 
-    def _errors(self, lattice: Lattice, alignment: Ints) -> Floats:
-        cells, phone = lattice.cells, self._transitions.phone
-        wrong = phone[cells.transition_ids] != phone[alignment][cells.frames]
-        return cells.sum_over_arcs(wrong & self._is_speech[cells.transition_ids])
-
-    def _against_alignment(self, alignment: Ints, den: Posteriors) -> tuple[Posteriors, Posteriors]:
-        num = Posteriors.of_alignment(alignment)
-        agrees = den.labels == alignment[den.frames]
-        shared = np.zeros(len(alignment))
-        shared[den.frames[agrees]] = den.weights[agrees]
-        if self._cancel:
-            num, den = num.weighted(np.maximum(1 - shared, 0)), den.select(~agrees)
-        if self._drop_frames:
-            num, den = num.select(shared > 0), den.select(shared[den.frames] > 0)
-        return num, den
+    def _denominator(
+        self, lattice: Lattice, scores: Floats, example: Example
+    ) -> tuple[float, Floats]:
+        if not self._boost:
+            return forward_backward(lattice, scores)
+        paths, accuracies, perfect = self._accuracy(lattice, example)
+        boosted = paths.spread(scores) - self._boost * accuracies
+        total, posteriors = forward_backward(paths.graph, boosted)
+        return total + self._boost * perfect, paths.collapse(posteriors)

@@ -13,6 +13,9 @@ from dtlib.types import Floats, Ints
 __all__ = ["ReferenceFinder"]
 
 
+_STRAYING_COST = 1e4
+
+
 class ReferenceFinder:
     """Looks for the reference alignment itself, and failing that for its stand-in.
 
@@ -28,9 +31,16 @@ class ReferenceFinder:
 
     def __call__(self, lattice: Lattice, scores: Floats, example: Example) -> Ints | None:
         path = best_path_spelling(lattice, scores, example.alignment, self._identity)
-        if path is not None:
+        words = example.words
+        if path is not None and (words is None or np.array_equal(lattice.words_on(path), words)):
             return path
-        if example.words is not None:
-            return best_path_spelling(lattice, scores, example.words)
+        if words is not None:
+            if path is not None:  # it is a homophone's: look for the alignment under our words
+                cells = lattice.cells
+                strays = cells.sum_over_arcs(
+                    cells.transition_ids != example.alignment[cells.frames]
+                )
+                scores = scores - _STRAYING_COST * strays
+            return best_path_spelling(lattice, scores, words)
         phones = self._phone_ended[example.alignment]
         return best_path_spelling(lattice, scores, phones[phones != 0], self._phone_ended)

@@ -14,6 +14,7 @@ from dtlib.io.encoding import read_object
 from dtlib.io.fsts import FST
 from dtlib.io.text import read_lines, read_symbols
 from dtlib.io.transitions import TOPOLOGY
+from dtlib.lattice.cutting import WordBoundaries
 from dtlib.search.fst import Fst
 from dtlib.types import Ints
 
@@ -99,6 +100,26 @@ class LangDirectory:
                 Root(self._phones(path, number, match[3].split()), not match[1], not match[2])
             )
         return roots
+
+    @cached_property
+    def word_boundaries(self) -> WordBoundaries:
+        """From the word-position phones if there are any, and otherwise from the lexicon."""
+        path = self.path / "phones/word_boundary.int"
+        by_position = path.exists()
+        path = path if by_position else self.path / "phones/align_lexicon.int"
+        rows = [line.split() for _, line in read_lines(path)]
+        with blame(path):
+            if not all(
+                re.fullmatch(r"\d{1,6} [a-z]+|(\d{1,9} ){2,}\d{1,9}", " ".join(r)) for r in rows
+            ):
+                raise InputError(
+                    "expected lines of a phone and its position, or of a word's numbers"
+                )
+            if by_position:
+                return WordBoundaries({int(row[0]): row[1] for row in rows})
+            return WordBoundaries(
+                lexicon=[list(map(int, row[1:])) for row in rows if row[1].isdigit()]
+            )
 
     def encode(self, transcript: Iterable[str]) -> Ints:
         """A transcript's word numbers, with the OOV word for those that are unknown."""

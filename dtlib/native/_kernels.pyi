@@ -1,4 +1,4 @@
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import TypeAlias
 
 from numpy.typing import ArrayLike
@@ -80,6 +80,25 @@ def determinise(
 def graph_forward_backward(
     graph: SearchGraph, scores: Floats, column_of_id: Ints, threshold: float, /
 ) -> tuple[float, Ints, Ints, Floats]: ...
+
+# units.h, bind_criteria.cc
+class WordRules:
+    def __init__(self, position_of_phone: Ints, lexicon: Iterable[Iterable[int]], /) -> None: ...
+
+def paths_without(lattice: HeldLattice, words: Ints, /) -> tuple[LatticeArrays, Ints]: ...
+def cut_into_units(
+    lattice: HeldLattice,
+    phone: Ints,
+    state: Ints,
+    is_self_loop: Ints,
+    ends_phone: Ints,
+    words: WordRules | None,
+    keep_ids: bool,
+    /,
+) -> tuple[LatticeArrays, list[Ints]]: ...
+def frame_posteriors(
+    scores: ArrayLike, log_priors: Floats, scale: float, threshold: float, /
+) -> tuple[Floats, Ints, Ints, Floats]: ...
 
 # lattice.h
 class HeldLattice:

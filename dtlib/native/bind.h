@@ -79,6 +79,7 @@ class HeldLattice {
   py::tuple arrays_;
 };
 
+void bind_criteria(py::module_& module);
 void bind_features(py::module_& module);
 void bind_gmm(py::module_& module);
 void bind_lattice(py::module_& module);

@@ -35,6 +35,7 @@ PYBIND11_MODULE(_kernels, module) {
   bind_features(module);
   bind_gmm(module);
   bind_lattice(module);
+  bind_criteria(module);
   bind_lattice_search(module);
   bind_search(module);
 }

@@ -14,7 +14,7 @@ accumulate() {
   local -a ml=()
   if [[ $ml_tau != 0 ]]; then ml=(--ml-stats="$work/ml.$1.JOB.acc"); fi
   run JOB=1:"$nj" "$work/log/acc.$1.JOB.log" \
-    "$accumulator" "${criterion[@]}" "${reading[@]}" "${ml[@]}" --summary="$work/log/acc.$1.JOB.json" \
+    "$accumulator" "${objective[@]}" "${reading[@]}" "${ml[@]}" --summary="$work/log/acc.$1.JOB.json" \
     "$work/$1.mdl" "$fit" ${lattices:+"$lattices"} "$alidir" "$work/num.$1.JOB.acc" "$work/den.$1.JOB.acc"
 }
 

@@ -2,7 +2,7 @@
 # The training loop of every discriminative step. docs/training.md describes it.
 #
 # The step sets `data`, `lang`, `alidir`, `denlats` (empty if it needs none), `dir`, `num_iters`,
-# and the array `criterion` of options for the tools. It defines these and then calls `train`:
+# and the array `objective` of options for the tools. It defines these and then calls `train`:
 #   accumulate X   statistics of $work/X.mdl on $fit, with the summaries $work/log/acc.X.JOB.json
 #   update X STEP  writes $work/X+1.mdl, and may write $work/log/update.X.json; it is called again
 #                  with a smaller STEP if that model is rejected
@@ -74,7 +74,7 @@ consult() {
       decode_dev "$work/$x.mdl" "$dev_lattices" --skip-scoring true 2>"$work/log/decode_dev.log" ||
         die "decoding the held-out speakers failed: $(cat "$work/log/decode_dev.log")"
     fi
-    run "$work/log/dev.$x.log" judge-model "${criterion[@]}" --lang="$lang" --text="$dev/text" \
+    run "$work/log/dev.$x.log" judge-model "${objective[@]}" --lang="$lang" --text="$dev/text" \
       ${dev_transform_dir:+"--transform-dir=$dev_transform_dir"} --summary="$work/log/dev.$x.json" \
       "$work/$x.mdl" "$dev" "$dev_lattices" "$judge/ali"
     options+=(--dev="$work/log/dev.$x.json")

@@ -1,0 +1,19 @@
+"""Accumulate MPE, MWE, MPFE or sMBR statistics in one pass."""
+
+from dtlib.cli._accumulate import Accumulation, accumulation_options
+from dtlib.cli._criteria import CriterionOptions, criterion_options
+from dtlib.cli._tool import tool
+
+
+@tool
+@criterion_options("mpe", "mwe", "mpfe", "smbr")
+@accumulation_options(lattices=True)
+def main(options: CriterionOptions, accumulation: Accumulation) -> None:
+    """Accumulate the statistics of an expected accuracy, with the arguments of acc-stats-mmi.
+
+    \b
+    Example:
+      acc-stats-mpe --criterion=smbr --lang=data/lang --ml-stats=ml.acc exp/tri_ali/final.mdl \\
+        data/train exp/tri_denlats exp/tri_ali num.acc den.acc
+    """
+    accumulation.run(options)

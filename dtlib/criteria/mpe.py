@@ -1,0 +1,28 @@
+"""Expected accuracy: MPE, MWE, MPFE and sMBR differ only in what they count."""
+
+from dtlib.criteria.accuracies import Accuracy
+from dtlib.criteria.base import Example, Outcome
+from dtlib.hmm.transitions import TransitionModel
+from dtlib.lattice.paths import forward_backward, path_means
+
+__all__ = ["ExpectedAccuracy"]
+
+
+class ExpectedAccuracy:
+    """The mean accuracy of the lattice's paths, weighted by their posteriors."""
+
+    def __init__(
+        self, transitions: TransitionModel, accuracy: Accuracy, *, acoustic_scale: float = 0.1
+    ) -> None:
+        self.acoustic_scale = acoustic_scale
+        self._transitions, self._accuracy = transitions, accuracy
+
+    def __call__(self, example: Example, /) -> Outcome:
+        lattice = example.rescored_lattice(self._transitions)
+        paths, accuracies, _ = self._accuracy(lattice, example)
+        scores = paths.spread(lattice.scores(self.acoustic_scale))
+        _, posteriors = forward_backward(paths.graph, scores)
+        mean, through_arc = path_means(paths.graph, posteriors, accuracies)
+        # An arc gains if the paths through it are better than the average path.
+        gains = paths.collapse(posteriors * (through_arc - mean))
+        return Outcome(mean, *lattice.cells.occupancies(gains).split_by_sign())

@@ -1,0 +1,248 @@
+#include "units.h"
+
+#include <algorithm>
+
+namespace dtlib {
+namespace {
+
+using Key = std::vector<int32_t>;
+
+// Numbers distinct keys from 0.
+class Numbering {
+ public:
+  std::pair<int32_t, bool> add(const Key& key) {
+    if (2 * offsets_.size() > slots_.size()) grow();
+    size_t slot = hash({key.data(), key.size()});
+    for (; slots_[slot] >= 0; slot = (slot + 1) & (slots_.size() - 1)) {
+      const Ints known = get(slots_[slot]);
+      if (std::equal(key.begin(), key.end(), known.begin(), known.end())) return {slots_[slot], false};
+    }
+    require(keys_.size() + key.size() < kMaxLatticeSize, "cutting the lattice would exceed the limit on its size");
+    keys_.insert(keys_.end(), key.begin(), key.end());
+    offsets_.push_back(keys_.size());
+    return {slots_[slot] = offsets_.size() - 2, true};
+  }
+  Ints get(int32_t number) const { return {keys_.data() + offsets_[number], offsets_[number + 1] - offsets_[number]}; }
+
+ private:
+  size_t hash(Ints key) const {
+    uint64_t value = 0;
+    for (int32_t part : key) value = (value + uint32_t(part) + 1) * 0x9e3779b97f4a7c15;
+    return (value >> 32) & (slots_.size() - 1);
+  }
+  void grow() {
+    slots_.assign(std::max<size_t>(256, 4 * slots_.size()), -1);
+    for (size_t number = 0; number + 1 < offsets_.size(); ++number) {
+      size_t slot = hash(get(number));
+      while (slots_[slot] >= 0) slot = (slot + 1) & (slots_.size() - 1);
+      slots_[slot] = number;
+    }
+  }
+
+  std::vector<int32_t> keys_, slots_;
+  std::vector<size_t> offsets_{0};
+};
+
+// Splits each state by its memory. follow(memory, arc, &key) appends the memory after the arc to the
+// key, or returns false to leave the arc out.
+template <class Follow>
+void expand(const LatticeView& lattice, Key key, Follow follow, Expansion* out) {
+  require(lattice.num_arcs() > 0, "the lattice is empty");
+  const int32_t last = lattice.num_states() - 1;
+  Numbering copies;
+  std::vector<std::vector<int32_t>> copies_of(lattice.num_states());
+  key.insert(key.begin(), 0);
+  copies_of[0].push_back(copies.add(key).first);
+  // States are renumbered in the order of their visits, which is topological.
+  std::vector<int32_t> visit_number(1);
+  int32_t visits = 0;
+  Key memory;
+  Lattice graph;
+  for (size_t begin = 0, end = 0; begin < lattice.num_arcs(); begin = end) {
+    const int32_t state = lattice.source[begin];
+    while (end < lattice.num_arcs() && lattice.source[end] == state) ++end;
+    for (int32_t copy : copies_of[state]) {
+      memory.assign(copies.get(copy).begin() + 1, copies.get(copy).end());
+      visit_number[copy] = visits++;
+      for (size_t arc = begin; arc < end; ++arc) {
+        key.assign(1, lattice.target[arc]);
+        if (!follow(memory, arc, &key)) continue;
+        int32_t target = kFinal;
+        if (key[0] != last) {
+          const auto [number, is_new] = copies.add(key);
+          if (is_new) copies_of[key[0]].push_back(number), visit_number.push_back(0);
+          target = number;
+        }
+        graph.add_arc(visit_number[copy], target, out->origin.size(), 0, 0);
+        out->origin.push_back(arc);
+      }
+    }
+  }
+  for (int32_t& target : graph.target) target = target == kFinal ? kFinal : visit_number[target];
+  out->graph = normalise(std::move(graph), 0);
+}
+
+// Neither words nor arcs need begin where phones do, and a word's label may come before or after
+// its sound. So a cutter holds what it has read until it can tell where the first unit ends.
+class Cutter {
+ public:
+  Cutter(const LatticeView& lattice, const PhoneRules& phones, const WordRules* words, bool keep_ids, Cut* out)
+      : lattice_(lattice), rules_(phones), word_rules_(words), keep_ids_(keep_ids), out_(*out) {}
+
+  Key first_memory() {
+    Key key;
+    save(&key);
+    return key;
+  }
+
+  bool follow(const Key& memory, size_t arc, Key* key) {
+    load(memory);
+    if (word_rules_ && lattice_.word[arc]) words_.push_back(lattice_.word[arc]);
+    const Ints ids = lattice_.ids_of(arc);
+    if (keep_ids_) ids_.insert(ids_.end(), ids.begin(), ids.end());
+    int32_t frame = lattice_.state_frames[lattice_.source[arc]];
+    for (size_t i = 0; i < ids.size; ++i, ++frame) {
+      const int32_t id = ids[i];
+      if (i && id == ids[i - 1] && rules_.is_self_loop[id]) continue;
+      require(in_range(id, rules_.phone.size), "the lattice has a transition-id that the model lacks");
+      // Self-loops may follow the transition that ends a phone, so only the next phone shows its end.
+      if (leaving_ >= 0 && !(rules_.is_self_loop[id] && rules_.state[id] == leaving_)) end_phone(frame);
+      phone_ = rules_.phone[id];
+      if (rules_.ends_phone[id]) leaving_ = rules_.state[id];
+    }
+    const bool at_end = size_t(lattice_.target[arc]) + 1 == lattice_.num_states();
+    if (at_end && phone_) end_phone(frame);
+    while (!phones_.empty() && emit_first_unit(at_end)) {}
+    if (at_end && !(phones_.empty() && words_.empty())) {
+      out_.index.resize(out_.offsets.back());
+      return false;
+    }
+    out_.offsets.push_back(out_.index.size());
+    save(key);
+    return true;
+  }
+
+ private:
+  void end_phone(int32_t frame) {
+    phones_.push_back(phone_);
+    ends_.push_back(frame);
+    phone_ = 0, leaving_ = -1;
+  }
+
+  void save(Key* key) const {
+    key->insert(key->end(), {start_, phone_, leaving_, int32_t(phones_.size()), int32_t(words_.size())});
+    for (const Key* part : {&phones_, &ends_, &words_, &ids_}) key->insert(key->end(), part->begin(), part->end());
+  }
+
+  void load(const Key& memory) {
+    start_ = memory[0], phone_ = memory[1], leaving_ = memory[2];
+    const auto phones = memory.begin() + 5, ends = phones + memory[3], words = ends + memory[3], ids = words + memory[4];
+    phones_.assign(phones, ends), ends_.assign(ends, words), words_.assign(words, ids), ids_.assign(ids, memory.end());
+  }
+
+  // Calls visit(is_word, length) for each unit that may start at phone p, with word w next. The
+  // length can run past the phones held. Stops, and returns true, when a visit does.
+  template <class Visit>
+  bool any_unit(size_t w, size_t p, Visit visit) const {
+    if (!word_rules_->position_of_phone.empty()) {
+      auto position = [&](size_t i) {
+        const auto& table = word_rules_->position_of_phone;
+        return in_range(phones_[i], table.size()) ? table[phones_[i]] : 0;
+      };
+      if (position(p) == WordRules::kBetween) return visit(false, 1);
+      size_t end = p;
+      while (end < phones_.size() && position(end) < WordRules::kEnd) ++end;
+      return w < words_.size() && visit(true, end - p + 1);
+    }
+    for (bool is_word : {true, false}) {
+      if (is_word && w >= words_.size()) continue;
+      const auto entry = word_rules_->lexicon.find(is_word ? words_[w] : 0);
+      if (entry == word_rules_->lexicon.end()) continue;
+      for (const Key& spoken : entry->second) {
+        const size_t held = std::min(spoken.size(), phones_.size() - p);
+        if (std::equal(spoken.begin(), spoken.begin() + held, phones_.begin() + p) && visit(is_word, spoken.size())) return true;
+      }
+    }
+    return false;
+  }
+
+  // Whether the words from w on can account for the phones from p on, given what may yet come.
+  bool possible(size_t w, size_t p, bool at_end) const {
+    if (p >= phones_.size()) return !at_end || (p == phones_.size() && w == words_.size());
+    if (w == words_.size() && !at_end) return true;
+    return any_unit(w, p, [&](bool is_word, size_t length) { return possible(w + is_word, p + length, at_end); });
+  }
+
+  bool emit_first_unit(bool at_end) {
+    bool is_word = false;
+    size_t length = 1, choices = 0;
+    if (word_rules_) {
+      if (words_.empty() && !at_end && word_rules_->position_of_phone.empty()) return false;
+      any_unit(0, 0, [&](bool word, size_t size) {
+        if (!possible(word, size, at_end) || (choices && word == is_word && size == length)) return false;
+        if (!choices++) is_word = word, length = size;
+        return at_end || choices > 1;  // at the end, the first of several readings stands
+      });
+      if (choices != 1 || length > phones_.size()) return false;
+    }
+    const int32_t label = !word_rules_ ? phones_[0] : is_word ? words_[0] : 0, end = ends_[length - 1];
+    unit_.assign({label, start_, end});
+    if (keep_ids_) {
+      require(size_t(end - start_) <= ids_.size(), "the lattice's paths differ in length");
+      unit_.insert(unit_.end(), ids_.begin(), ids_.begin() + (end - start_));
+      ids_.erase(ids_.begin(), ids_.begin() + (end - start_));
+    }
+    const auto [number, is_new] = units_.add(unit_);
+    if (is_new) {
+      out_.label.push_back(label), out_.start.push_back(start_), out_.end.push_back(end);
+      out_.ids.insert(out_.ids.end(), unit_.begin() + 3, unit_.end());
+      out_.id_offsets.push_back(out_.ids.size());
+    }
+    out_.index.push_back(number);
+    start_ = end;
+    phones_.erase(phones_.begin(), phones_.begin() + length);
+    ends_.erase(ends_.begin(), ends_.begin() + length);
+    words_.erase(words_.begin(), words_.begin() + is_word);
+    return true;
+  }
+
+  const LatticeView& lattice_;
+  const PhoneRules& rules_;
+  const WordRules* word_rules_;
+  const bool keep_ids_;
+  Cut& out_;
+  Numbering units_;
+  Key unit_;
+  // The memory: where the next unit starts; the phone under way, and the transition state by which
+  // it has been left or -1; the finished phones with their ends; words; transition-ids.
+  int32_t start_ = 0, phone_ = 0, leaving_ = -1;
+  Key phones_, ends_, words_, ids_;
+};
+
+}  // namespace
+
+Expansion paths_without(const LatticeView& lattice, Ints words) {
+  Expansion out;
+  // The memory is how many of the words have been matched, or -1 once the path has departed from them.
+  expand(lattice, {0}, [&](const Key& memory, size_t arc, Key* key) {
+    int32_t matched = memory[0];
+    if (const int32_t word = lattice.word[arc])
+      matched = in_range(matched, words.size) && words[matched] == word ? matched + 1 : -1;
+    key->push_back(matched);
+    return size_t(lattice.target[arc]) + 1 < lattice.num_states() || matched != int32_t(words.size);
+  }, &out);
+  return out;
+}
+
+Cut cut_into_units(const LatticeView& lattice, const PhoneRules& phones, const WordRules* words, bool keep_ids) {
+  require(phones.state.size == phones.phone.size && phones.is_self_loop.size == phones.phone.size &&
+              phones.ends_phone.size == phones.phone.size,
+          "the tables of transition-ids differ in length");
+  require(!lattice.num_arcs() || lattice.state_frames[0] == 0, "the lattice's paths differ in length");
+  Cut out;
+  Cutter cutter(lattice, phones, words, keep_ids, &out);
+  expand(lattice, cutter.first_memory(), [&](const Key& memory, size_t arc, Key* key) { return cutter.follow(memory, arc, key); }, &out);
+  return out;
+}
+
+}  // namespace dtlib

@@ -1,0 +1,32 @@
+#!/usr/bin/env bash
+# Usage: steps/train_mpe.sh [options] DATA LANG ALI-DIR DENLAT-DIR OUT-DIR
+#
+# Training for expected accuracy by extended Baum-Welch: MPE, MWE, MPFE or sMBR. What Kaldi's step of
+# this name trains is --criterion mpfe.
+#
+# Example:
+#   steps/train_mpe.sh --hold-out 0.2 data/train data/lang exp/tri_ali exp/tri_denlats exp/tri_mpe
+# shellcheck source=lib/common.sh
+. "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/ebw.sh
+. "$steps/lib/ebw.sh"
+# shellcheck source=lib/criteria.sh
+. "$steps/lib/criteria.sh"
+
+criterion=mpe # mpe, mwe, mpfe or smbr
+num_iters=4   # iterations
+tau=""        # I-smoothing to the previous model; by default 25, and 200 for mpfe and smbr
+ml_tau=0      # I-smoothing to the ML estimate
+weight_tau="" # smoothing of the mixture weights; by default 2, and 10 for mpfe and smbr
+parse_arguments 5 "$@"
+data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
+
+# Occupancies are in units of accuracy, and a phone has about eight frames.
+case $criterion in
+  mpe | mwe) tau=${tau:-25} weight_tau=${weight_tau:-2} ;;
+  mpfe | smbr) tau=${tau:-200} weight_tau=${weight_tau:-10} ;;
+  *) die "--criterion needs mpe, mwe, mpfe or smbr" ;;
+esac
+use_criterion "$criterion"
+accumulator=acc-stats-mpe
+train
