@@ -43,7 +43,7 @@ def read_linear_model(name: Name) -> LinearModel:
     if not isinstance(stored, dict) or stored.get("format") != _FORMAT:
         raise InputError(f"{name}: not a model that dlm-train wrote")
     if (version := stored.get("version")) != _VERSION:
-        raise InputError(f"{name}: the model has format version {version}; this reads {_VERSION}")
+        raise InputError(f"{name}: the model has format version {version!r}; this reads {_VERSION}")
     try:
         given = _like({}, stored.get("features"), "features")
         features = {k: _like(v, given.get(k), k) for k, v in vars(FeatureSet()).items()}
