@@ -1,6 +1,7 @@
 """The mathematics of discriminative language models."""
 
 from collections import Counter
+from dataclasses import replace
 from itertools import pairwise, product
 
 import numpy as np
@@ -58,11 +59,11 @@ def random_model(rng, features):
     return LinearModel(features, weights | {FIRST_PASS: 2.0})
 
 
-def hypotheses_of(lattice):
+def hypotheses_of(lattice, acoustic_scale=0.1):
     return [
         Hypothesis(
             tuple(SYMBOLS[word] for word in lattice.words_on(path)),
-            lattice.scores(0.1)[path].sum(),
+            lattice.scores(acoustic_scale)[path].sum(),
             {GRAPH: -lattice.graph_cost[path].sum()},
         )
         for path in all_paths(lattice)
@@ -266,8 +267,9 @@ def test_acceptor_gives_every_sentence_the_models_score(seed, order, back_off):
 def test_rescored_paths_have_the_models_scores(seed, order):
     rng = np.random.default_rng(seed)
     lattice, model = random_lattice(rng), random_model(rng, FeatureSet(order, 2, scores=(GRAPH,)))
-    rescored = Rescorer(model)(lattice, SYMBOLS)
-    expected = sorted((h.words, model.score(h) / 2) for h in hypotheses_of(lattice))
+    model = replace(model, acoustic_scale=0.05)
+    rescored = Rescorer(model, 0.1)(lattice, SYMBOLS)
+    expected = sorted((h.words, model.score(h)) for h in hypotheses_of(lattice, 0.05))
     found = sorted((h.words, h.score) for h in hypotheses_of(rescored))
     assert found == [(words, pytest.approx(score)) for words, score in expected]
     before, after = ([x.ids_on(p).tolist() for p in all_paths(x)] for x in (lattice, rescored))

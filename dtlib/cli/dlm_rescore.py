@@ -2,7 +2,7 @@
 
 from dtlib.cli._inputs import Share, share_options
 from dtlib.cli._nbest import symbols_of
-from dtlib.cli._tool import arguments, log, tool
+from dtlib.cli._tool import POSITIVE, arguments, option, tool
 from dtlib.dlm.lattices import Rescorer
 from dtlib.errors import blame
 from dtlib.io.lang import Vocabulary
@@ -12,10 +12,13 @@ from dtlib.io.tables import TableWriter
 
 
 @tool
+@option("--lm-weight", 10.0, "The LM weight at which the result will be used.", POSITIVE)
 @share_options
 @arguments("MODEL", "WORDS", "LATTICES", "LATTICES-OUT")
-def main(model: str, words: str, lattices: str, lattices_out: str, share: Share) -> None:
-    """Rescore lattices, so that at the model's acoustic scale the best path is the model's choice.
+def main(
+    model: str, words: str, lattices: str, lattices_out: str, lm_weight: float, share: Share
+) -> None:
+    """Rescore lattices, so that their best paths at --lm-weight are the model's choices.
 
     \b
     Example:
@@ -23,7 +26,7 @@ def main(model: str, words: str, lattices: str, lattices_out: str, share: Share)
     """
     linear, vocabulary = read_linear_model(model), Vocabulary(words)
     with blame(model):
-        rescore = Rescorer(linear)
+        rescore = Rescorer(linear, 1 / lm_weight)
     tally = share.tally(lattices)
     with TableWriter(lattices_out, LATTICE) as writer:
         for key, lattice in share.lattices(lattices, tally):
@@ -31,4 +34,3 @@ def main(model: str, words: str, lattices: str, lattices_out: str, share: Share)
                 writer.write(key, rescore(lattice, symbols_of(lattice, vocabulary)))
                 tally.use(key)
         tally.finish()
-    log(f"take the best paths at --acoustic-scale={linear.acoustic_scale:g}")

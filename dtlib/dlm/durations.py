@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
+from dtlib.hmm.alignments import phone_edges
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.types import Ints
 
@@ -18,17 +19,13 @@ def word_durations(
     A lattice's word labels will not do for this, since determinisation moves them.
     """
     transitions.check_ids(alignment)
+    edges = phone_edges(alignment, transitions)
+    phones = transitions.phone[alignment[edges[:-1]]].tolist()
     durations: list[int] = []
-    ended, previous = True, -1
-    runs = np.flatnonzero(np.diff(alignment, prepend=0))
-    for id_, frames in zip(alignment[runs], np.diff(runs, append=len(alignment)), strict=True):
-        # In a reordered graph, a state's self-loops come after the transition that leaves it.
-        trails = transitions.is_self_loop[id_] and transitions.state[id_] == previous
-        position = positions.get(int(transitions.phone[id_]), "nonword")
-        if position != "nonword":
-            if not durations or (ended and not trails and position in ("begin", "singleton")):
-                durations.append(0)
-            durations[-1] += int(frames)
-        ended = bool(transitions.ends_phone[id_]) or (ended and trails)
-        previous = transitions.state[id_]
+    for phone, frames in zip(phones, np.diff(edges).tolist(), strict=True):
+        position = positions.get(phone, "nonword")
+        if position in ("begin", "singleton"):
+            durations.append(frames)
+        elif position != "nonword" and durations:
+            durations[-1] += frames
     return tuple(durations)

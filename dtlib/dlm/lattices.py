@@ -247,14 +247,15 @@ class Lattices(Candidates):
 class Rescorer:
     """Adds a model to the graph costs of lattices.
 
-    At the model's acoustic scale, a path then has the model's score over the first-pass weight.
+    At `acoustic_scale`, the scores of paths are then in proportion to the model's.
     """
 
-    def __init__(self, model: LinearModel) -> None:
+    def __init__(self, model: LinearModel, acoustic_scale: float) -> None:
         _check_scores(model.features.scores)
-        if model.first_pass_weight <= 0:
-            raise InputError("rescoring needs a first-pass weight above zero")
+        if min(model.first_pass_weight, model.acoustic_scale) <= 0:
+            raise InputError("rescoring needs a first-pass weight and an acoustic scale above zero")
         self._model, self._acceptor = model, Acceptor(model)
+        self._scale = acoustic_scale / model.acoustic_scale
 
     def __call__(self, lattice: Lattice, symbols: Mapping[int, str]) -> Lattice:
         model, acceptor = self._model, self._acceptor
@@ -265,4 +266,6 @@ class Rescorer:
         }
         added = np.array([score_of[step] for step in steps], float)
         added -= model.weights.get(("score", GRAPH), 0.0) * split.graph_cost
-        return split.with_costs(graph=split.graph_cost - added / model.first_pass_weight)
+        return split.with_costs(
+            graph=self._scale * (split.graph_cost - added / model.first_pass_weight)
+        )

@@ -1,0 +1,54 @@
+#!/usr/bin/env bash
+# Usage: steps/train_dlm.sh [options] DATA LANG ALI-DIR OUT-DIR
+#
+# Trains a discriminative language model, OUT-DIR/dlm.json, for the system that made ALI-DIR.
+#
+# A model makes few mistakes on its own training speakers. So the speakers are cut into parts, and
+# each part is decoded by a model that was grown without it. The grammar must not have seen DATA's
+# text either: for a system with a bigram of that text, say --bigram true.
+#
+# Example:
+#   steps/train_dlm.sh --graph exp/tri/graph data/train data/lang exp/tri_ali exp/tri_dlm
+# shellcheck source=lib/common.sh
+. "$(dirname "$0")/lib/common.sh"
+
+num_parts=4     # parts of the speakers
+graph=""        # the graph directory; by default one is made from LANG/G.fst
+bigram=false    # decode each part with a bigram of the other parts' text instead
+dlm_opts=""     # for dlm-train, such as "--whole-lattices --order=3"
+max_skipped=0.1 # fail if more than this share of the utterances is skipped
+nj=2            # parallel jobs
+stage=0         # 1 trains on the lattices that are there
+parse_arguments 4 "$@"
+data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
+
+require_files "$data"/{feats.scp,text,utt2spk} "$lang/words.txt" "$alidir/final.mdl"
+((num_parts > 1)) || die "--num-parts must be at least 2"
+if $bigram && [[ -n $graph ]]; then die "give --graph or --bigram, not both"; fi
+inherit "$alidir" "$dir"
+rm -f "$dir"/{dlm.json,report.json}
+cat "$alidir/final.mdl" >"$dir/final.mdl"
+
+lattices=()
+for ((n = 1; n <= num_parts; n++)); do
+  part=$dir/part$n grammar=$lang
+  lattices+=("$part/dev_start")
+  ((stage <= 0)) || continue
+  # Dealt out in turn, because names that sort together often are of one sex or one place.
+  mkdir -p "$part"
+  awk '{ sub(/\r$/, "") } NF { print $2 }' "$data/utt2spk" | LC_ALL=C sort -u |
+    awk -v n="$n" -v parts="$num_parts" 'NR % parts == n % parts' >"$part/speakers"
+  if $bigram; then
+    grammar=$part/lang
+    data-subset --exclude-speakers="$part/speakers" "$data" "$part/data_fit"
+    make-grammar --bigram="$part/data_fit/text" "$lang" "$grammar"
+  fi
+  "$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --speakers "$part/speakers" --graph "$graph" \
+    "$data" "$grammar" "$alidir" "$part"
+done
+
+read -ra options <<<"$dlm_opts"
+run "$dir/log/train.log" dlm-train --lang="$lang" --ref="$data/text" --folds="$num_parts" \
+  --max-skipped="$max_skipped" --report="$dir/report.json" "${options[@]}" \
+  "${lattices[@]}" "$dir/dlm.json"
+log "wrote $dir/dlm.json; its errors on held-out speakers are in $dir/report.json"
