@@ -16,6 +16,7 @@
 
 share=0.2    # the share of the speakers to hold out
 seed=0       # chooses them
+speakers=""  # a file that lists them instead
 num_iters=14 # iterations of ML training without them
 graph=""     # the graph directory; by default one is made from LANG/G.fst
 nj=2         # parallel jobs
@@ -26,7 +27,9 @@ require_files "$data"/{feats.scp,text,utt2spk} "$alidir"/{final.mdl,tree,ali.1.g
 inherit "$alidir" "$dir"
 transforms_from "$alidir"
 if [[ -f $alidir/final.fmpe ]]; then cat "$alidir/final.fmpe" >"$dir/final.fmpe"; fi
-data-subset --share="$share" --seed="$seed" --rest="$dir/data_fit" "$data" "$dir/data_dev"
+chosen=(--share="$share" --seed="$seed")
+if [[ -n $speakers ]]; then chosen=(--speakers="$speakers"); fi
+data-subset "${chosen[@]}" --rest="$dir/data_fit" "$data" "$dir/data_dev"
 
 # The same number of frames for each Gaussian as in the real model, and so the same overfitting.
 gaussians=$(ark-info --field=gaussians "$alidir/final.mdl")

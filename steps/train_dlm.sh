@@ -25,9 +25,7 @@ data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/words.txt" "$alidir/final.mdl"
 ((num_parts > 1)) || die "--num-parts must be at least 2"
 if $bigram && [[ -n $graph ]]; then die "give --graph or --bigram, not both"; fi
-inherit "$alidir" "$dir"
 rm -f "$dir"/{dlm.json,report.json}
-cat "$alidir/final.mdl" >"$dir/final.mdl"
 
 lattices=()
 for ((n = 1; n <= num_parts; n++)); do

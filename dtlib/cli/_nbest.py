@@ -44,10 +44,10 @@ def _beside(source: str, name: str, given: str | None) -> dict[str, list[str]] |
 
 @dataclass(frozen=True)
 class Sources:
-    lang: str | None
-    n: int
-    acoustic_model: str | None
-    topics: str | None
+    lang: str | None = None
+    n: int = 100
+    acoustic_model: str | None = None
+    topics: str | None = None
     ref: str | None = None
 
     @cached_property
@@ -142,7 +142,7 @@ source_options = bundle(
     Sources,
     option("--topics", None, "Each key's topics.  [default: NBEST-DIR/utt2topic]", metavar="FILE"),
     option("--lang", None, "For lattices: the directory with words.txt.", metavar="DIR"),
-    option("--n", 100, "For lattices: how many hypotheses to take from each.", COUNT),
+    option("--n", Sources.n, "For lattices: how many hypotheses to take from each.", COUNT),
     option(
         "--acoustic-model",
         None,

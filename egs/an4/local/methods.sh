@@ -15,3 +15,28 @@ method_smbr() { on_lattices train_mpe.sh "${brief[@]}" --acwt 0.07 --criterion s
 method_mce() { on_lattices train_mce.sh "${brief[@]}" --acwt 0.07; }
 method_fd() { on_alignments train_fd.sh "${brief[@]}"; }
 method_lfmmi() { on_alignments train_lfmmi.sh --num-iters 4 --max-rejections 2 --boost 0.1 --den-lm "$graph"; }
+
+# An ordinary bigram of the training text. Its weight is chosen on speakers whose text it lacks.
+method_bigram() {
+  local pilot=${base}_held_out
+  make-grammar --bigram="$pilot/data_fit/text" "$lang" "$dir/lang_dev"
+  "$steps/prepare_dev.sh" --cmd "$cmd" --nj "$nj" "$pilot/data_dev" "$dir/lang_dev" "$pilot" "$dir/dev"
+  make-grammar --bigram="$train/text" "$lang" "$dir/lang"
+  "$root/utils/mkgraph.sh" "$dir/lang" "$base" "$dir/graph"
+  "$steps/decode.sh" --cmd "$cmd" --nj "$nj" --model "$base/final.mdl" --tuned-on "$dir/dev" \
+    "$dir/graph" "$test" "$dir/decode" >&2
+}
+
+# with_dlm GRAPH-DIR OPTION...: the test lattices are as wide as those that the model learns from.
+with_dlm() {
+  "$steps/train_dlm.sh" --cmd "$cmd" --nj "$nj" "${@:2}" "$train" "$lang" "${base}_ali" "$dir"
+  "$steps/decode.sh" --cmd "$cmd" --nj "$nj" --model "$base/final.mdl" --acwt 0.1 --beam 18 \
+    --lattice-beam 10 --skip-scoring true "$1" "$test" "$dir/first_pass"
+  "$steps/rescore_dlm.sh" --cmd "$cmd" "$test" "$lang" "$dir/first_pass" "$dir/decode" >&2
+}
+
+method_dlm() { with_dlm "$graph" --graph "$graph"; }
+method_bigram_dlm() {
+  need "${base##*/}_bigram"
+  with_dlm "${base}_bigram/graph" --bigram true
+}

@@ -32,6 +32,8 @@ def pool(out: Path, name: str) -> Result:
 def baseline_of(name: str) -> str | None:
     if name.startswith("nnet_"):
         return "tri" if name == "nnet_ce" else "nnet_ce"
+    if name.endswith("_dlm"):
+        return name.removesuffix("_dlm")
     return name.partition("_")[0] if "_" in name else None
 
 
