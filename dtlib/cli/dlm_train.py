@@ -215,7 +215,7 @@ def main(
     are several, and between runs of sorted keys if there is one.
 
     \b
-    Examples:
+    Example:
       dlm-train nbest/dev_clean nbest/dev_other dlm.json
       dlm-train --learner=gclm --whole-lattices --lang=data/lang --ref=data/dev/text \\
           exp/tri/decode_dev dlm.json

@@ -16,9 +16,8 @@ recipe=$(cd "$(dirname "$0")" && pwd)
 # shellcheck source=../../steps/lib/common.sh
 . "$root/steps/lib/common.sh"
 cmd=$train_cmd
-train="dev_clean dev_other"
 
-train=$train    # the sets to train and tune on
+train=""        # the sets to train and tune on; by default "dev_clean dev_other"
 test=test_other # the set to test on
 learners=""     # by default all of them
 dlm_opts=""     # for dlm-train, such as "--order=3 --char-order=4"
@@ -28,7 +27,7 @@ lists=${args[0]} out=${args[1]}
 all="perceptron averaged-perceptron wer-perceptron loss-perceptron uneven-perceptron gclm"
 all+=" selected-gclm weighted-gclm minimum-risk mce ranking-svm boosting round-robin mert sample-risk"
 read -ra names <<<"${learners:-$all}"
-read -ra sets <<<"$train"
+read -ra sets <<<"${train:-dev_clean dev_other}"
 read -ra options <<<"$dlm_opts"
 sets=("${sets[@]/#/"$lists/"}")
 require_files "${sets[@]}" "$lists/$test/ref"
