@@ -16,6 +16,7 @@ logs=${args[1]:-$data/log} dir=${args[2]:-$data/data}
 
 require_files "$data/feats.scp" "$data/utt2spk"
 name=$(basename "$(cd "$data" && pwd)")
+claim "$data" "$data/spk2utt"
 mkdir -p "$logs" "$dir"
 rm -f "$data/cmvn.scp"
 

@@ -25,6 +25,7 @@ graph=${args[0]} data=${args[1]} dir=${args[2]}
 model=${model:-$(dirname "$dir")/final.mdl}
 require_files "$graph"/{HCLG.fst,words.txt} "$data"/{feats.scp,utt2spk} "$model"
 check_phones "$graph" "$(dirname "$model")"
+claim "$dir"
 
 if ((stage <= 0)); then
   rm -f "$dir"/{num_jobs,score.json}
@@ -38,5 +39,5 @@ if ((stage <= 0)); then
 fi
 
 if ! $skip_scoring && [[ -f $data/text ]]; then
-  "$steps/score.sh" --tuned-on "$tuned_on" "$data" "$graph" "$dir"
+  locally "$steps/score.sh" --tuned-on "$tuned_on" "$data" "$graph" "$dir"
 fi

@@ -29,7 +29,7 @@ transforms_from "$alidir"
 if [[ -f $alidir/final.fmpe ]]; then cat "$alidir/final.fmpe" >"$dir/final.fmpe"; fi
 chosen=(--share="$share" --seed="$seed")
 if [[ -n $speakers ]]; then chosen=(--speakers="$speakers"); fi
-data-subset "${chosen[@]}" --rest="$dir/data_fit" "$data" "$dir/data_dev"
+locally data-subset "${chosen[@]}" --rest="$dir/data_fit" "$data" "$dir/data_dev"
 
 # The same number of frames for each Gaussian as in the real model, and so the same overfitting.
 gaussians=$(ark-info --field=gaussians "$alidir/final.mdl")
@@ -43,5 +43,5 @@ run "$dir/log/train.log" train-gmm --merge-first --plan="$plan" --ali="$alidir" 
   --utterances="$dir/data_fit/utt2spk" "$alidir/final.mdl" "$lang" "$dir/data_fit" "$data/text" \
   "$dir/final.mdl"
 
-"$steps/prepare_dev.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" \
+locally "$steps/prepare_dev.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" \
   --transform-dir "${transforms[*]:+$alidir}" "$dir/data_dev" "$lang" "$dir" "$dir/dev_start"

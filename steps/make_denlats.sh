@@ -30,6 +30,7 @@ data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 model=${model:-$src/final.mdl}
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/phones.txt" "$model"
 check_phones "$lang" "$src"
+claim "$dir"
 mkdir -p "$dir/log"
 rm -f "$dir/num_jobs"
 cat "$lang/phones.txt" >"$dir/phones.txt"

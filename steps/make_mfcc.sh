@@ -20,13 +20,14 @@ logs=${args[1]:-$data/log} dir=${args[2]:-$data/data}
 if [[ -z $mfcc_config && -f conf/mfcc.conf ]]; then mfcc_config=conf/mfcc.conf; fi
 require_files "$data/wav.scp" "$data/utt2spk" ${mfcc_config:+"$mfcc_config"}
 name=$(basename "$(cd "$data" && pwd)")
+claim "$data" "$data/segments"
 mkdir -p "$logs" "$dir"
 rm -f "$data"/{feats.scp,cmvn.scp,utt2num_frames} # they describe the old features
 
 run JOB=1:"$nj" "$logs/make_mfcc_$name.JOB.log" \
   make-mfcc ${mfcc_config:+"--config=$mfcc_config"} --compress="$compress" --job=JOB/"$nj" \
   --summary="$logs/make_mfcc_$name.JOB.json" "$data" "$dir/raw_mfcc_$name.JOB.ark"
-check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
+locally check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
   "$logs/make_mfcc_$name.%.json"
 
 for ((job = 1; job <= nj; job++)); do

@@ -17,17 +17,22 @@ parse_arguments 4 "$@"
 dev=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 require_files "$dev"/{feats.scp,text,utt2spk} "$src/final.mdl"
+claim "$dir"
+
+link_graph() {
+  [[ ! $graph -ef $dir/graph ]] || return 0
+  rm -rf "$dir/graph"
+  ln -s "$(cd "$graph" && pwd)" "$dir/graph"
+}
 if [[ -z $graph ]]; then
   [[ -f $lang/G.fst ]] || die "$lang/G.fst: no such file; give the lang directory that you test with, or --graph"
   graph=$dir/graph
   run "$dir/log/graph.log" make-graph "$lang" "$src" "$graph"
-elif [[ ! $graph -ef $dir/graph ]]; then
+else
   require_files "$graph"/{HCLG.fst,words.txt}
-  mkdir -p "$dir"
-  rm -rf "$dir/graph"
-  ln -s "$(cd "$graph" && pwd)" "$dir/graph"
+  locally link_graph
 fi
 shared=(--cmd "$cmd" --nj "$nj" --transform-dir "$transform_dir")
-"$steps/align_si.sh" "${shared[@]}" "$dev" "$lang" "$src" "$dir/ali"
-"$steps/decode.sh" "${shared[@]}" --model "$src/final.mdl" --acwt 0.1 --beam 18 \
+locally "$steps/align_si.sh" "${shared[@]}" "$dev" "$lang" "$src" "$dir/ali"
+locally "$steps/decode.sh" "${shared[@]}" --model "$src/final.mdl" --acwt 0.1 --beam 18 \
   --lattice-beam "$lattice_beam" "$graph" "$dev" "$dir" >&2

@@ -25,6 +25,7 @@ require_files "$data/feats.scp" "$lang/words.txt" "$old/lat.1.gz" "$model"
 [[ ! $old -ef $dir ]] || die "$dir: the output directory must not be an input"
 nj=${nj:-$(count_archives "$old")}
 transforms_from "${transform_dir:-$old}"
+claim "$dir"
 
 if ((stage <= 0)); then
   rm -f "$dir"/lat.*.gz "$dir/num_jobs"
@@ -35,5 +36,5 @@ if ((stage <= 0)); then
   echo "$nj" >"$dir/num_jobs"
 fi
 
-"$steps/score.sh" --lm-weight "$lm_weight" --word-penalty "$word_penalty" --tuned-on "$tuned_on" \
+locally "$steps/score.sh" --lm-weight "$lm_weight" --word-penalty "$word_penalty" --tuned-on "$tuned_on" \
   "$data" "$lang" "$dir"

@@ -22,6 +22,7 @@ require_files "$data/utt2spk" "$lang/words.txt" "$old/lat.1.gz" "$model"
 nj=${nj:-$(count_archives "$old")}
 # The new graph costs are scaled to suit this LM weight, whatever the model's acoustic scale.
 lm_weight=10
+claim "$dir"
 
 if ((stage <= 0)); then
   rm -f "$dir"/{lat.*.gz,num_jobs,score.json}
@@ -33,5 +34,5 @@ if ((stage <= 0)); then
 fi
 
 if [[ -f $data/text ]]; then
-  "$steps/score.sh" --lm-weight "$lm_weight" --word-penalty 0 "$data" "$lang" "$dir"
+  locally "$steps/score.sh" --lm-weight "$lm_weight" --word-penalty 0 "$data" "$lang" "$dir"
 fi

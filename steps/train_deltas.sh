@@ -23,6 +23,7 @@ require_files "$data"/{feats.scp,text,utt2spk} "$lang"/{L.fst,topo} "$alidir"/{f
 check_phones "$lang" "$alidir"
 plan_iterations "$num_iters" "$gaussians" 0 1
 [[ ! $alidir -ef $dir ]] || die "$dir: the output directory must not be an input"
+claim "$dir"
 mkdir -p "$dir/log"
 rm -f "$dir/final.mdl"
 cat "$lang/phones.txt" >"$dir/phones.txt"

@@ -25,6 +25,7 @@ data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/words.txt" "$alidir/final.mdl"
 ((num_parts > 1)) || die "--num-parts must be at least 2"
 if $bigram && [[ -n $graph ]]; then die "give --graph or --bigram, not both"; fi
+claim "$dir"
 rm -f "$dir"/{dlm.json,report.json}
 
 lattices=()
@@ -38,10 +39,10 @@ for ((n = 1; n <= num_parts; n++)); do
     awk -v n="$n" -v parts="$num_parts" 'NR % parts == n % parts' >"$part/speakers"
   if $bigram; then
     grammar=$part/lang
-    data-subset --exclude-speakers="$part/speakers" "$data" "$part/data_fit"
-    make-grammar --bigram="$part/data_fit/text" "$lang" "$grammar"
+    locally data-subset --exclude-speakers="$part/speakers" "$data" "$part/data_fit"
+    locally make-grammar --bigram="$part/data_fit/text" "$lang" "$grammar"
   fi
-  "$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --speakers "$part/speakers" --graph "$graph" \
+  locally "$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --speakers "$part/speakers" --graph "$graph" \
     "$data" "$grammar" "$alidir" "$part"
 done
 

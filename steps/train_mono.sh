@@ -20,6 +20,7 @@ data=${args[0]} lang=${args[1]} dir=${args[2]}
 require_files "$data"/{feats.scp,text,utt2spk} "$lang"/{L.fst,topo,phones.txt}
 # A flat model has no best path, so the first iterations must weigh all paths.
 plan_iterations "$num_iters" "$totgauss" 3 9
+claim "$dir"
 mkdir -p "$dir/log"
 rm -f "$dir/final.mdl"
 cat "$lang/phones.txt" >"$dir/phones.txt"

@@ -1,6 +1,7 @@
 """The grid runners, on real schedulers."""
 
 import gzip
+import os
 import re
 import signal
 import time
@@ -12,7 +13,8 @@ from dtlib.grid.schedulers import SCHEDULERS, GridEngine, Slurm
 from dtlib.grid.site import Site
 
 from clusters import started_cluster, wait_for
-from support import ROOT, refused
+from experiment import Experiment
+from support import ENVIRONMENT, ROOT, refused
 
 # Writes the scheduler's numbers for the task, and the first time hangs.
 HANG_ONCE = """
@@ -143,6 +145,51 @@ def test_task_that_grid_engine_cannot_start_is_explained(cluster, tmp_path):
     result = cluster.attempt(cluster.runner, *command, cwd=tmp_path)
     assert result.returncode == 1
     assert re.search("job 1 could not be started .*/no/such/input", result.stderr)
+    wait_for(lambda: not cluster.queue())
+
+
+@pytest.fixture(scope="module")
+def trained(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("trained")
+    experiment = Experiment(folder)
+    return experiment, experiment.train(folder / "local", "--num-iters=2")
+
+
+def test_training_gives_the_local_model_though_a_task_is_cancelled(cluster, trained, tmp_path):
+    experiment, local = trained
+    # The real tool, after a wait in which job 2 of the first iteration can be cancelled.
+    wrapper = tmp_path / "acc-stats-mmi"
+    wrapper.write_text(
+        f"""#!/bin/sh
+        case "$*" in *--job=2/2*) sh -c '{HANG_ONCE}' 2 || exit ;; esac
+        exec '{ROOT}/bin/acc-stats-mmi' "$@"
+        """
+    )
+    wrapper.chmod(0o755)
+    output = tmp_path / """it's "exp" $x"""
+    command = experiment.command(
+        output, "--num-iters=2", "--cmd", f"run-{cluster.kind} --fs-delay 1"
+    )
+    path = f"PATH={tmp_path}:{ENVIRONMENT['PATH']}"
+    step = cluster.start("env", path, *command, cwd=tmp_path)
+    cluster.cancel(*wait_for(lambda: lines(tmp_path / "attempts.2"))[0].split())
+    said = step.communicate(timeout=120)[1]
+    assert step.returncode == 0, said
+    assert said.count("trying again") == 1
+    assert (output / "final.mdl").read_bytes() == local
+
+
+def test_next_run_cancels_the_tasks_of_a_killed_step(cluster, tmp_path):
+    script = """. "$0/lib/common.sh"; cmd=$1; claim out in
+        run N=1:2 out/log/N.log sh -c "$2" N"""
+    command = ["bash", "-c", script, ROOT / "steps", cluster.runner, HANG_ONCE]
+    step = cluster.start(*command, cwd=tmp_path, start_new_session=True)
+    wait_for(lambda: lines(tmp_path / "attempts.2") and list(tmp_path.glob("out/prov*/*/*/1")))
+    os.killpg(step.pid, signal.SIGKILL)
+    step.communicate()
+    assert cluster.queue()
+    assert "cancelling the jobs of an earlier run" in cluster.run(*command, cwd=tmp_path).stderr
+    assert [len(lines(tmp_path / f"attempts.{job}")) for job in "12"] == [1, 2]
     wait_for(lambda: not cluster.queue())
 
 

@@ -28,3 +28,24 @@ def test_max_jobs_run_is_kept(tmp_path):
 
 def test_jobs_may_not_share_a_log(tmp_path):
     assert "needs JOB" in refused(RUNNER, "JOB=1:2", "log", "true", cwd=tmp_path)
+
+
+def test_killed_job_is_tried_a_bounded_number_of_times(tmp_path):
+    script = "echo >>attempts; kill -9 $$"
+    assert "attempt 3 of 3" in refused(RUNNER, "log", "sh", "-c", script, cwd=tmp_path)
+    assert (tmp_path / "attempts").read_text() == "\n" * 3
+
+
+def test_job_that_cannot_open_its_log_is_named(tmp_path):
+    (tmp_path / "2.log").mkdir()
+    assert "job 2 could not open its log" in refused(RUNNER, "J=1:2", "J.log", "true", cwd=tmp_path)
+
+
+def test_steps_quote_for_runners_that_paste_words_into_a_script(tmp_path):
+    """As Kaldi's do, with words that hold no white space."""
+    (tmp_path / "paste.pl").write_text('#!/bin/bash\nshift\nbash -c "$(echo $*)"\n')
+    (tmp_path / "paste.pl").chmod(0o755)
+    words = ["<UNK>", "", """it's  "$x" `id`""", "a\tb  c\n", "é\\ ;"]
+    script = '. "$0/lib/common.sh"; cmd=./paste.pl; run log printf "[%s]" "$@" "|" cat'
+    result = run("bash", "-c", script, ROOT / "steps", *words, cwd=tmp_path)
+    assert result.stdout == "".join(f"[{word}]" for word in words)

@@ -21,6 +21,9 @@ for argument in "$@"; do
   esac
 done
 parse_arguments 3 "${rest[@]}"
+inputs=("${args[@]}")
+args+=("${flags[@]}") # so that a change in them is noticed
+claim "${inputs[2]}"
 
-make-graph --transition-scale="$transition_scale" --self-loop-scale="$self_loop_scale" \
-  "${flags[@]}" -- "${args[@]}"
+locally make-graph --transition-scale="$transition_scale" --self-loop-scale="$self_loop_scale" \
+  "${flags[@]}" -- "${inputs[@]}"

@@ -1,6 +1,6 @@
 """The body of the tools that accumulate GMM statistics."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 from dtlib.cli._acoustics import Acoustics
@@ -10,9 +10,9 @@ from dtlib.cli._inputs import FeatureOptions, Share, check_lengths, feature_opti
 from dtlib.cli._tool import Decorator, arguments, binary_option, bundle, option, stack
 from dtlib.errors import UnusableUtteranceError, blame
 from dtlib.gmm.stats import ModelStats
-from dtlib.io.encoding import read_object, write_object
+from dtlib.io.encoding import read_object
 from dtlib.io.models import GMM_MODEL
-from dtlib.io.stats import MODEL_STATS
+from dtlib.io.stats import write_job_stats
 from dtlib.posteriors import Posteriors
 
 
@@ -49,7 +49,7 @@ class Accumulation:
                     ml.accumulate(model, features, Posteriors.of_alignment(example.alignment))
         for name, stats in ((self.num_stats, num), (self.den_stats, den), (self.ml_stats, ml)):
             if name is not None:
-                write_object(name, MODEL_STATS, stats, self.binary)
+                write_job_stats(name, stats, model, self.share.job, self.binary)
         examples.tally.finish()
 
 
@@ -73,12 +73,13 @@ def accumulate_given(
     entries: Iterable[tuple[str, Posteriors]],
     options: FeatureOptions,
     share: Share,
-    *,
-    split: bool = False,
-) -> list[ModelStats]:
-    """Statistics from stored occupancies; with `split`, one set for each sign."""
+    outputs: Sequence[str],
+    binary: bool,
+) -> None:
+    """Write statistics from stored occupancies; given two outputs, one for each sign."""
+    split = len(outputs) == 2
     model = read_object(model_name, GMM_MODEL)
-    all_stats = [ModelStats.zeros(model) for _ in range(1 + split)]
+    all_stats = [ModelStats.zeros(model) for _ in outputs]
     tally = share.tally(source)
     with Acoustics(model, model_name, feats, options) as acoustics:
         for key, posteriors in entries:
@@ -98,4 +99,5 @@ def accumulate_given(
     if not split:
         tally.add({"log_likelihood": all_stats[0].log_likelihood})
     tally.finish()
-    return all_stats
+    for name, stats in zip(outputs, all_stats, strict=True):
+        write_job_stats(name, stats, model, share.job, binary)

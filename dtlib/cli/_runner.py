@@ -35,13 +35,19 @@ _GRID_OPTIONS = """\
   --config FILE     The site file, which may define more options.  [default: {site}]"""
 
 
+def _stop(received: int, _frame: object) -> None:
+    for number in STOP_SIGNALS:  # a second signal must not interrupt the cancelling
+        signal.signal(number, lambda *_: None)
+    sys.exit(128 + received)
+
+
 def _main(kind: str, usage: str, run: Callable[[Request, Callable[[str], None]], None]) -> None:
     if sys.argv[1:] in ([], ["--help"], ["--version"]):
         print(f"dtlib, version {__version__}" if "--version" in sys.argv else usage)
         sys.exit(0 if sys.argv[1:] else 2)
     for number in STOP_SIGNALS:
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
-            signal.signal(number, lambda received, _: sys.exit(128 + received))
+            signal.signal(number, _stop)
     try:
         request = Request(sys.argv[1:], os.environ.pop("DTLIB_MARKS", None) or None)
         run(request, lambda text: print(f"run-{kind}: WARNING: {text}", file=sys.stderr))

@@ -16,9 +16,8 @@ num_jobs_option = option(
 
 
 def read_stats_for(model: GmmModel, name: str, num_jobs: int | None, flags: str) -> ModelStats:
-    stats = read_summed_stats(names_by_job(name, num_jobs))
+    stats = read_summed_stats(names_by_job(name, num_jobs), model)
     with blame(name):
-        stats.check_fits(model)
         if lacking := set(flags) & set("mv") - set(stats.flags):
             raise InputError(f"accumulated without the flags '{''.join(sorted(lacking))}'")
     return stats

@@ -1,5 +1,7 @@
 """Putting together what parallel jobs report."""
 
+from collections import Counter
+
 from dtlib.cli._tally import Tally, describe_skipped, name_some
 from dtlib.cli._tool import SHARE, option, warn
 from dtlib.errors import DtlibError, InputError
@@ -33,6 +35,8 @@ def merge_summaries(
         tally.used += part["used"]
         tally.skipped |= part["skipped"]
         tally.add(part["totals"])
+    if twice := [key for key, count in Counter(tally.used).items() if count > 1]:
+        raise InputError(f"{pattern}: the jobs used {name_some(twice)} more than once")
     if tally.skipped:
         warn(f"the jobs skipped {name_some(tally.skipped)}")
     if utterances is not None:

@@ -3,9 +3,7 @@
 from dtlib.cli._accumulate import accumulate_given
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._tool import arguments, binary_option, tool
-from dtlib.io.encoding import write_object
 from dtlib.io.sequences import INTEGERS
-from dtlib.io.stats import MODEL_STATS
 from dtlib.posteriors import Posteriors
 
 
@@ -31,5 +29,4 @@ def main(
     """
     entries = share.read(alignments, "ali", INTEGERS)
     posteriors = ((key, Posteriors.of_alignment(alignment)) for key, alignment in entries)
-    (total,) = accumulate_given(model, feats, alignments, posteriors, feature_options, share)
-    write_object(stats, MODEL_STATS, total, binary)
+    accumulate_given(model, feats, alignments, posteriors, feature_options, share, [stats], binary)

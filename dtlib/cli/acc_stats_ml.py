@@ -5,10 +5,10 @@ from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_opti
 from dtlib.cli._ml import METHODS, Expectation
 from dtlib.cli._search import Supervision, tree_option
 from dtlib.cli._tool import arguments, binary_option, bundle, option, tool
-from dtlib.io.encoding import read_object, write_object
+from dtlib.io.encoding import read_object
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
-from dtlib.io.stats import MODEL_STATS
+from dtlib.io.stats import write_job_stats
 from dtlib.io.tables import TableWriter
 
 
@@ -41,7 +41,7 @@ def main(
     expectation = Expectation(supervision)
     with Acoustics(model, supervision.model, feats, feature_options) as acoustics:
         total = expectation(model, method, acoustics.utterances(share, tally), tally)
-    write_object(stats, MODEL_STATS, total, binary)
+    write_job_stats(stats, total, model, share.job, binary)
     if write_ali is not None:
         with TableWriter(write_ali, INTEGERS) as writer:
             for entry in expectation.alignments.items():

@@ -4,9 +4,7 @@ from dtlib.cli._accumulate import accumulate_given
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._tool import arguments, binary_option, tool
 from dtlib.errors import InputError
-from dtlib.io.encoding import write_object
 from dtlib.io.sequences import POSTERIORS
-from dtlib.io.stats import MODEL_STATS
 
 
 @tool
@@ -36,8 +34,4 @@ def main(
     if len(stats) > 2:
         raise InputError(f"expected one or two STATS files but found {len(stats)}")
     entries = share.read(posteriors, "post", POSTERIORS)
-    totals = accumulate_given(
-        model, feats, posteriors, entries, feature_options, share, split=len(stats) == 2
-    )
-    for name, total in zip(stats, totals, strict=True):
-        write_object(name, MODEL_STATS, total, binary)
+    accumulate_given(model, feats, posteriors, entries, feature_options, share, stats, binary)

@@ -29,6 +29,7 @@ def _ratio(facts: dict[str, float], name: str, of: str, scale: float = 1) -> flo
 @option("--warning", (), "A warning to record.", metavar="TEXT", multiple=True)
 @option("--max-rejections", 3, "Stop after this many models are rejected.", COUNT_OR_ZERO)
 @option("--conclude", False, "Only log the verdict, and print the best iteration.")
+@option("--output", None, "Write the longer history here, not over HISTORY.", metavar="FILE")
 @arguments("HISTORY")
 def main(
     history: str,
@@ -40,6 +41,7 @@ def main(
     warning: tuple[str, ...],
     max_rejections: int,
     conclude: bool,
+    output: str | None,
 ) -> None:
     """Add a model to HISTORY, warn of known traps, and print a decision and the next step size.
 
@@ -82,5 +84,5 @@ def main(
         worse = f"; rejected, as no better than iteration {record.best.iteration}, so "
         reaction = {"retry": f"{worse}the step shrinks to {next_step:g}", "stop": f"{worse}we stop"}
         log(f"iteration {iteration}, held out: {trial.describe()}{reaction.get(decision, '')}")
-    write_json(history, record.as_dict())
+    write_json(output or history, record.as_dict())
     show(f"{decision} {next_step!r}")

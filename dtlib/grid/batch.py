@@ -186,9 +186,9 @@ def _cancel(scheduler: Scheduler) -> bool:
     return False
 
 
-def cancel_leftovers(marks: Path) -> None:
+def cancel_leftovers(notes: list[Path]) -> None:
     """Cancel the tasks of runners that were killed before they could."""
-    for note in marks.glob("*/submitted.*"):
+    for note in notes:
         _, kind, name = note.name.split(".", 2)
         if not _cancel(SCHEDULERS[kind](name)):
             raise DtlibError(

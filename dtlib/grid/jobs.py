@@ -55,7 +55,9 @@ class Request:
         self._log, *self._words = rest
         if len(numbers) > 1 and "\0" not in self._log:
             raise InputError(f"the log {self._log} needs {variable} in its name")
-        self.marks = marks
+        self.marks = marks and os.path.abspath(marks)
+        if marks:
+            os.makedirs(marks, exist_ok=True)
         marked = os.listdir(marks) if marks else ()
         self.tasks = [number for number in numbers if str(number) not in marked]
         self._losses: dict[int, int] = {}
@@ -86,7 +88,7 @@ class Request:
 
     def marking_command(self, task: int | str) -> str:
         """The task leaves its own mark, so that it counts even if the runner has been killed."""
-        if self.marks is None:
+        if not self.marks:
             return self.command(task)
         return f"{{ {self.command(task)}\n}} && : >{shlex.quote(f'{self.marks}/{task}')}"
 

@@ -17,7 +17,7 @@ from dtlib.io.specifiers import ReadSpecifier, is_specifier
 from dtlib.io.tables import KeyedTable, read_table
 from dtlib.io.text import read_lines
 
-__all__ = ["WHOLE", "Job", "archives_in", "open_keyed", "read_share"]
+__all__ = ["WHOLE", "Job", "archives_in", "divide_by_frames", "open_keyed", "read_share"]
 
 _T = TypeVar("_T")
 
@@ -73,6 +73,17 @@ def _even_edges(sizes: list[int], parts: int) -> list[int]:
                 if movable and imbalance(cut, edges[cut] + shift) < imbalance(cut, edges[cut]):
                     edges[cut] += shift
     return edges
+
+
+def divide_by_frames(frames: Mapping[str, int], count: int) -> list[list[str]]:
+    """Runs of the sorted keys. Each is within one utterance of an equal share of the frames."""
+    shares: list[list[str]] = [[] for _ in range(count)]
+    total, before = sum(frames.values()), 0
+    for key in sorted(frames):
+        # An utterance goes where its middle falls.
+        shares[(2 * before + frames[key]) * count // (2 * total + 1)].append(key)
+        before += frames[key]
+    return shares
 
 
 def archives_in(directory: str | Path, stem: str, suffix: str = ".gz") -> tuple[Path, ...]:

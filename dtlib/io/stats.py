@@ -5,13 +5,16 @@ from collections.abc import Iterable
 import numpy as np
 
 from dtlib.errors import InputError, blame
+from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import GmmStats, ModelStats
-from dtlib.io.encoding import Format, Reader, Writer, read_object
+from dtlib.io.encoding import Format, Reader, Writer
+from dtlib.io.jobs import Job
 from dtlib.io.matrices import MATRIX, VECTOR, Array
 from dtlib.io.models import MAX_PDFS
+from dtlib.io.parts import Stamp, checksum, read_sum, write_part
 from dtlib.io.streams import Name
 
-__all__ = ["MODEL_STATS", "read_summed_stats"]
+__all__ = ["MODEL_STATS", "read_summed_stats", "write_job_stats"]
 
 _FLAG_BITS = {"m": 1, "v": 2, "w": 4, "t": 8}
 
@@ -90,12 +93,25 @@ def _write_stats(writer: Writer, stats: ModelStats) -> None:
 MODEL_STATS: Format[ModelStats] = Format("stats", _read_stats, _write_stats)
 
 
-def read_summed_stats(names: Iterable[Name]) -> ModelStats:
-    """The sum of several files, with two in memory at a time."""
-    first, *rest = names
-    total = read_object(first, MODEL_STATS)
-    for name in rest:
-        stats = read_object(name, MODEL_STATS)
-        with blame(f"{name} cannot be added to {first}"):
-            total += stats
+def read_summed_stats(names: Iterable[Name], model: GmmModel | None = None) -> ModelStats:
+    """The sum of several files. They must be those of all the jobs, and of `model` if given."""
+    names = list(names)
+    total, stamp = read_sum(names, MODEL_STATS)
+    with blame(names[0] if len(names) == 1 else f"{names[0]} to {names[-1]}"):
+        if model is not None:
+            total.check_fits(model)
+        if stamp is not None:
+            stamp.check(None if model is None else _checksum_of(model))
     return total
+
+
+def write_job_stats(
+    name: Name, stats: ModelStats, model: GmmModel, job: Job, binary: bool = True
+) -> None:
+    """Write what a job accumulated with `model`, stamped if there are other jobs."""
+    stamp = Stamp.of(job, _checksum_of(model))
+    write_part(name, MODEL_STATS, stats, stamp, binary)
+
+
+def _checksum_of(model: GmmModel) -> int:
+    return checksum(model.gmm.weights, model.gmm.means, model.gmm.variances)

@@ -23,6 +23,14 @@ die() {
 # An option is a line `name=default # help` in the step, or in a library that adds itself here.
 option_files=("$0" "${BASH_SOURCE[0]}")
 cmd=run-local # what runs the jobs, with its options
+# shellcheck disable=SC2034 # for step-record
+resume=true   # keep the work of an earlier run with the same options and inputs
+
+given_arguments=("$@") required=() declared=""
+printf -v command_line '%q ' "$0" "$@"
+command_line=${command_line% }
+# shellcheck source=resume.sh
+. "$steps/lib/resume.sh"
 
 usage() {
   sed -n '2,/^[^#]/{ /shellcheck/d; s/^# \{0,1\}//p; }' "$0"
@@ -47,7 +55,8 @@ set_option() {
 # parse_arguments COUNT "$@": sets the options, and leaves COUNT arguments in the array `args`.
 # COUNT may be a range, such as 1-3.
 parse_arguments() {
-  local count=$1 declared
+  local count=$1
+  [[ -z ${DTLIB_REPLAYING:-} ]] || exit 0 # the step that calls this one has been past it before
   declared=$(sed -n 's/^\([A-Za-z_]*\)=[^ ]* *# /\1 /p' "${option_files[@]}")
   shift
   while [[ ${1:-} == -* ]]; do
@@ -80,14 +89,34 @@ require_files() {
   for file in "$@"; do
     [[ -e $file ]] || die "$file: no such file"
   done
+  required+=("$@")
 }
 
-# run [JOB=1:N] LOG COMMAND...
+# run [--OPTION VALUE]... [JOB=1:N] LOG COMMAND...: an action that --cmd carries out.
 run() {
   local -a runner=("$cmd")
-  [[ -x $cmd ]] || read -ra runner <<<"$cmd"
-  "${runner[@]}" "$@"
+  [[ -f $cmd ]] || read -ra runner <<<"$cmd"
+  local kaldis=false word
+  if [[ " ${runner[*]} " == *.pl\ * ]]; then kaldis=true; fi
+  while [[ $1 == --* ]]; do
+    if [[ $1 == *=* ]]; then set -- "${1%%=*}" "${1#*=}" "${@:2}"; fi
+    runner+=("$1" "$2") && shift 2
+  done
+  if [[ $1 =~ ^[A-Za-z_]+=[0-9]+(:[0-9]+)?$ ]]; then runner+=("$1") && shift; fi
+  runner+=("$1")
+  if $kaldis; then # they paste the words into a script, and quote only those with white space
+    runner+=(set -o pipefail ";")
+    for word in "${@:2}"; do
+      if [[ ! $word =~ ^(\|\|?|\&\&|\;|\<|2?\>\>?|[12]?\>\&[12])$ ]]; then printf -v word %q "$word"; fi
+      if [[ $word == \$\'* ]]; then word=${word// /\\040}; fi
+      runner+=("${word//\\ /\$\'\\040\'}")
+    done
+  else
+    runner+=("${@:2}")
+  fi
+  act "$1" start_runner "${runner[@]}"
 }
+start_runner() { DTLIB_MARKS=$marks supervise "$@"; }
 
 # count_archives DIR: how many jobs wrote the directory's lattices or alignments.
 count_archives() {
@@ -110,10 +139,14 @@ check_phones() {
 # inherit FROM TO: gives a new experiment directory the tree and feature options of an earlier one.
 inherit() {
   [[ ! $1 -ef $2 ]] || die "$2: the output directory must not be an input"
+  claim "$2"
+  locally copy_model_files "$1" "$2"
+}
+copy_model_files() {
   mkdir -p "$2/log"
   local file
   for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat; do
-    rm -f "$2/$file"
+    if [[ -e $2/$file || -L $2/$file ]]; then rm -f "$2/$file"; fi
     if [[ -f $1/$file ]]; then cat "$1/$file" >"$2/$file"; fi
   done
 }
@@ -128,6 +161,38 @@ transforms_from() {
 # check_jobs DATA LOG-STEM SUMMARY: merges LOG-STEM.JOB.json, and fails if too much was skipped.
 # shellcheck disable=SC2154 # the step has these options
 check_jobs() {
-  check-jobs --num-jobs="$nj" --utterances="$1/utt2spk" --missing="${4:-no input}" \
+  locally check-jobs --num-jobs="$nj" --utterances="$1/utt2spk" --missing="${4:-no input}" \
     --max-skipped="$max_skipped" --summary="$3" "$2.%.json"
+}
+
+# sum_jobs LOG-STEM STATS...: adds up the statistics of $nj jobs as a tree, until so few files are
+# left that one process reads them quickly, and sets `parts` to their number. The last % in each
+# name stands for 1, 2, ... both before and after.
+sum_jobs() {
+  local stem=$1 fan_in=16 groups name
+  local -a sums
+  shift
+  for ((parts = nj; parts > fan_in; parts = groups)); do
+    groups=$(((parts + fan_in - 1) / fan_in)) sums=()
+    for name in "$@"; do
+      sums+=("&&" sum-stats --num-jobs="$parts" --job=JOB/"$groups" "${name%\%*}sum.JOB${name##*%}" "$name")
+    done
+    run JOB=1:"$groups" "$stem.$groups.JOB.log" "${sums[@]:1}"
+    locally replace_by_sums "$parts" "$groups" "$@"
+  done
+}
+replace_by_sums() {
+  local name job
+  local -a spent
+  for name in "${@:3}"; do
+    spent=()
+    for ((job = 1; job <= $1; job++)); do
+      if ((job > $2)); then
+        spent+=("${name%\%*}$job${name##*%}")
+      else
+        mv "${name%\%*}sum.$job${name##*%}" "${name%\%*}$job${name##*%}"
+      fi
+    done
+    rm -f "${spent[@]}"
+  done
 }

@@ -30,6 +30,7 @@ use_criterion() {
 }
 
 make_denominator_graph() {
+  inherit "$alidir" "$dir"
   local graph=$dir/dengraph
   case $den_lm in
     lang) run "$dir/log/dengraph.log" make-graph "$lang" "$alidir" "$graph" ;;

@@ -15,14 +15,15 @@ accumulate() {
   if [[ $ml_tau != 0 ]]; then ml=(--ml-stats="$work/ml.$1.JOB.acc"); fi
   run JOB=1:"$nj" "$work/log/acc.$1.JOB.log" \
     "$accumulator" "${objective[@]}" "${reading[@]}" "${ml[@]}" --summary="$work/log/acc.$1.JOB.json" \
-    "$work/$1.mdl" "$fit" ${lattices:+"$lattices"} "$alidir" "$work/num.$1.JOB.acc" "$work/den.$1.JOB.acc"
+    "$work/$1.mdl" "$feats" ${lattices:+"$lattices"} "$alignments" "$work/num.$1.JOB.acc" "$work/den.$1.JOB.acc"
+  sum_jobs "$work/log/sum.$1" "$work"/{num,den}."$1".%.acc ${ml[0]:+"$work/ml.$1.%.acc"}
 }
 
 update() {
   local -a ml=()
   if [[ $ml_tau != 0 ]]; then ml=(--ml-stats="$work/ml.$1.%.acc" --ml-tau="$ml_tau"); fi
   run "$work/log/update.$1.log" \
-    ebw-update --num-jobs="$nj" --E="$E" --E-schedule="$E_schedule" --iteration=$(($1 + 1)) \
+    ebw-update --num-jobs="$parts" --E="$E" --E-schedule="$E_schedule" --iteration=$(($1 + 1)) \
     --step-size="$2" --tau="$tau" "${ml[@]}" --weight-tau="$weight_tau" \
     --update-flags="$update_flags" --summary="$work/log/update.$1.json" \
     "$work/$1.mdl" "$work/num.$1.%.acc" "$work/den.$1.%.acc" "$work/$(($1 + 1)).mdl"

@@ -3,11 +3,14 @@
 #
 # The step sets `data`, `lang`, `alidir`, `denlats` (empty if it needs none), `dir`, `num_iters`,
 # and the array `objective` of options for the tools. It defines these and then calls `train`:
-#   accumulate X   statistics of $work/X.mdl on $fit, with the summaries $work/log/acc.X.JOB.json
+#   accumulate X   statistics of $work/X.mdl, with the summaries $work/log/acc.X.JOB.json. A job
+#                  finds its share of $fit by "${reading[@]}", $feats, $lattices and $alignments
 #   update X STEP  writes $work/X+1.mdl, and may write $work/log/update.X.json; it is called again
 #                  with a smaller STEP if that model is rejected
 # It may also define `begin`, which prepares $work/0.mdl. A model's fMPE transform is X.fmpe.
 # shellcheck disable=SC2154 # the step sets those
+# shellcheck source=shares.sh
+. "$steps/lib/shares.sh"
 option_files+=("${BASH_SOURCE[0]}")
 
 dev=""               # a data directory of held-out speakers, which checks every iteration
@@ -27,16 +30,26 @@ begin() { :; }
 
 # set_up WORK DATA START-DIR: points the loop at a directory, its data and its first model.
 set_up() {
-  work=$1 fit=$2 lattices=$denlats
+  work=$1 fit=$2
   inherit "$alidir" "$work"
   rm -f "$work"/final.{mdl,fmpe}
-  cat "$3/final.mdl" >"$work/0.mdl"
-  if [[ -f $3/final.fmpe ]]; then cat "$3/final.fmpe" >"$work/0.fmpe"; fi
+  copy_file "$3/final.mdl" "$work/0.mdl"
+  if [[ -f $3/final.fmpe ]]; then copy_file "$3/final.fmpe" "$work/0.fmpe"; fi
   transforms_from "$alidir"
-  # The options with which a job reads its share of the training data.
-  reading=(--job=JOB/"$nj" --utterances="$fit/utt2spk" --lang="$lang" "${transforms[@]}")
-  if [[ -f $fit/text ]]; then reading+=(--text="$fit/text"); fi
+  divide "$denlats"
   begin
+}
+
+# divide LATTICE-DIR: sets the arguments and the options with which a job reads its share.
+divide() {
+  feats=$fit lattices=$1 alignments=$alidir
+  local stem=${1:+lat} shares=$dir/shares
+  if ! is_well_divided "$fit" "${1:-$alidir}" "${stem:-ali}"; then
+    make_shares "$fit" "$alidir" "$1" "$shares" "$work/log/shares"
+    feats=$shares/JOB lattices=${1:+$shares} alignments=$shares${1:+/JOB}
+  fi
+  reading=(--job=JOB/"$nj" --utterances="$feats/utt2spk" --lang="$lang" "${transforms[@]}")
+  if [[ -f $fit/text ]]; then reading+=(--text="$feats/text"); fi
 }
 
 # gather X: the statistics of model X, on fresh lattices if they are due.
@@ -44,9 +57,9 @@ gather() {
   if [[ -n $denlats ]] && (($1 > 0 && remake_every > 0 && $1 % remake_every == 0)); then
     local -a source=(--lm lang)
     if [[ -f $denlats/dengraph/HCLG.fst ]]; then source=(--graph "$denlats/dengraph"); fi
-    lattices=$work/denlats.$1
-    "$steps/make_denlats.sh" --cmd "$cmd" --nj "$nj" --model "$work/$1.mdl" "${source[@]}" \
-      "$fit" "$lang" "$alidir" "$lattices"
+    locally "$steps/make_denlats.sh" --cmd "$cmd" --nj "$nj" --model "$work/$1.mdl" "${source[@]}" \
+      "$fit" "$lang" "$alidir" "$work/denlats.$1"
+    divide "$work/denlats.$1"
   fi
   accumulate "$1"
   check_jobs "$fit" "$work/log/acc.$1" "$work/log/acc.$1.json" "no ${denlats:+lattice or }alignment"
@@ -54,13 +67,13 @@ gather() {
 
 # advance X STEP: makes model X+1.
 advance() {
-  if [[ -f $work/$1.fmpe ]]; then cat "$work/$1.fmpe" >"$work/$(($1 + 1)).fmpe"; fi
+  if [[ -f $work/$1.fmpe ]]; then copy_file "$work/$1.fmpe" "$work/$(($1 + 1)).fmpe"; fi
   update "$@"
 }
 
 # decode_dev MODEL OUT-DIR [OPTION...]: lattices of the held-out speakers.
 decode_dev() {
-  "$steps/decode.sh" --cmd "$cmd" --nj "$dev_jobs" --model "$1" --acwt 0.1 --beam 18 \
+  locally "$steps/decode.sh" --cmd "$cmd" --nj "$dev_jobs" --model "$1" --acwt 0.1 --beam 18 \
     --transform-dir "$dev_transform_dir" "${@:3}" "${graph:-$judge/graph}" "$dev" "$2"
 }
 
@@ -82,7 +95,9 @@ consult() {
   for file in "$work"/log/{acc,update}."$((x - 1))".json; do
     if [[ -f $file ]]; then options+=(--summary="$file"); fi
   done
-  answer=$(train-control "${options[@]}" "$dir/training.json")
+  # In two actions, so that a kill cannot get the model recorded twice.
+  locally_into answer train-control "${options[@]}" --output="$dir/training.next" "$dir/training.json"
+  mv "$dir/training.next" "$dir/training.json"
   read -r decision step <<<"$answer"
 }
 
@@ -116,7 +131,7 @@ choose_judge() {
   judge="" opening=()
   if [[ -n $dev ]]; then
     judge=$dir/dev_start opening=(--judge=dev)
-    "$steps/prepare_dev.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" \
+    locally "$steps/prepare_dev.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" \
       --transform-dir "$dev_transform_dir" "$dev" "$lang" "$alidir" "$judge"
     # shellcheck disable=SC2016 # an awk program
     local shared='{ sub(/\r$/, "") } NR == FNR { seen[$2]; next } NF && $2 in seen { print; exit }'
@@ -127,7 +142,7 @@ cannot see overfitting. Use other speakers, or --hold-out.")
   elif [[ $hold_out != 0 || -n $pilot ]]; then
     if [[ -z $pilot ]]; then
       pilot=$dir/held_out
-      "$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --share "$hold_out" --graph "$graph" \
+      locally "$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --share "$hold_out" --graph "$graph" \
         "$data" "$lang" "$alidir" "$pilot"
     fi
     require_files "$pilot"/{final.mdl,data_dev/text,dev_start/lat.1.gz}
@@ -155,7 +170,7 @@ train() {
   if [[ -n $pilot ]]; then set_up "$dir/pilot" "$pilot/data_fit" "$pilot"; else set_up "$dir" "$data" "$alidir"; fi
   explore
   local best x
-  best=$(train-control --conclude "$dir/training.json")
+  locally_into best train-control --conclude "$dir/training.json"
   if [[ -n $judge ]]; then # this is what --tuned-on needs for the LM weight
     decode_dev "$work/$best.mdl" "$dir/dev" >/dev/null
   fi
@@ -169,7 +184,8 @@ train() {
     done
   fi
 
-  if [[ -f $dir/log/acc.0.json ]]; then cat "$dir/log/acc.0.json" >"$dir/summary.json"; fi
+  rm -rf "$dir/shares"
+  if [[ -f $dir/log/acc.0.json ]]; then copy_file "$dir/log/acc.0.json" "$dir/summary.json"; fi
   if [[ -f $dir/$best.fmpe ]]; then ln -s "$best.fmpe" "$dir/final.fmpe"; fi
   ln -s "$best.mdl" "$dir/final.mdl"
   log "wrote $dir/final.mdl"

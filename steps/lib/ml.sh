@@ -32,6 +32,7 @@ plan_iterations() {
 
 # train_ml DATA LANG DIR [OPTION...]: follows `plan` from DIR/0.mdl to DIR/final.mdl. The options
 # go to the tools that read features.
+# shellcheck disable=SC2154 # sum_jobs sets parts
 train_ml() {
   local data=$1 lang=$2 dir=$3 x
   local -a reading=("${@:4}") accumulate updating=(--power="$power" --variance-tau="$variance_tau"
@@ -43,24 +44,21 @@ train_ml() {
     check_jobs "$data" "$dir/log/train" "$dir/summary.json"
     return
   fi
+  echo "$nj" >"$dir/num_jobs"
   for ((x = stage < 0 ? 0 : stage; x < ${#plan[@]}; x++)); do
     case ${plan[x]%:*} in
-      fixed) accumulate=(acc-stats-ali "$dir/$x.mdl" "$data" "ark:$dir/ali.JOB.gz") ;;
+      fixed) accumulate=(acc-stats-ali "$dir/$x.mdl" "$data" "$dir") ;;
       viterbi) accumulate=(acc-stats-ml --write-ali="ark:$dir/ali.JOB.gz") ;;
       *) accumulate=(acc-stats-ml --method=baum-welch) ;;
     esac
-    if [[ ${plan[x]} == fixed:* ]]; then
-      accumulate+=(--utterances="$data/utt2spk") # its archive is already this job's share
-    else
-      accumulate+=(--job=JOB/"$nj" "$dir/$x.mdl" "$lang" "$data" "$data/text")
-    fi
+    if [[ ${plan[x]} != fixed:* ]]; then accumulate+=("$dir/$x.mdl" "$lang" "$data" "$data/text"); fi
     run JOB=1:"$nj" "$dir/log/acc.$x.JOB.log" "${accumulate[@]}" "$dir/$x.JOB.acc" \
-      "${reading[@]}" --summary="$dir/log/acc.$x.JOB.json"
+      --job=JOB/"$nj" "${reading[@]}" --summary="$dir/log/acc.$x.JOB.json"
     check_jobs "$data" "$dir/log/acc.$x" "$dir/summary.json"
+    sum_jobs "$dir/log/sum.$x" "$dir/$x.%.acc"
     run "$dir/log/update.$x.log" ml-update --mix-up="${plan[x]#*:}" "${updating[@]}" \
-      --num-jobs="$nj" "$dir/$x.mdl" "$dir/$x.%.acc" "$dir/$((x + 1)).mdl"
+      --num-jobs="$parts" "$dir/$x.mdl" "$dir/$x.%.acc" "$dir/$((x + 1)).mdl"
     rm -f "$dir/$x".*.acc
   done
-  echo "$nj" >"$dir/num_jobs"
   ln -sf "${#plan[@]}.mdl" "$dir/final.mdl"
 }

@@ -1,0 +1,83 @@
+"""Telling cheaply whether files have changed.
+
+A small file is known by its contents, since recipes write many of them again on every run. A large
+one is known by its size and time, so that no step reads a corpus just to find it unchanged.
+"""
+
+import os
+import re
+import stat
+import zlib
+from collections.abc import Iterable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+from dtlib.errors import InputError
+from dtlib.io.text import read_lines
+
+__all__: list[str] = []
+
+_SMALL = 1 << 23
+_BESIDE_A_MODEL = re.compile(r"tree|\w+_opts|final\.mat|trans\.\d+")
+_LOCATION = re.compile(r"\S+\s+(.*?)(?::\d+)?(?:\[[\d:,]*\])?")
+
+
+def fingerprint(path: str | Path, read_up_to: float = _SMALL) -> str:
+    try:
+        status = os.stat(path)
+        if not stat.S_ISREG(status.st_mode):
+            return "not a file"
+        if status.st_size > read_up_to:
+            return f"{status.st_size} bytes at {status.st_mtime_ns}"
+        checksum = 0
+        with open(path, "rb", buffering=0) as file:
+            while data := file.read(1 << 20):
+                checksum = zlib.crc32(data, checksum)
+        return f"{status.st_size} bytes, CRC {checksum:08x}"
+    except (OSError, ValueError):
+        return "absent"
+
+
+def _targets_checksum(script: Path) -> str:
+    """Of the files that an scp file points to. Recordings are too many to read."""
+    checksum, previous = 0, None
+    read_up_to = 0 if script.name == "wav.scp" else _SMALL
+    known: dict[str, str] = {}
+    with suppress(InputError):  # the tools will say what is wrong with it
+        for _, line in read_lines(script):
+            if (match := _LOCATION.fullmatch(line)) and match[1] != previous:
+                previous = match[1]
+                # Any word of a command may be a file that it reads.
+                for name in previous.split() if previous.endswith("|") else [previous]:
+                    if name not in known:
+                        known[name] = fingerprint(name, read_up_to)
+                        checksum = zlib.crc32(known[name].encode(), checksum)
+    return f"{checksum:08x}"
+
+
+def describe(path: Path) -> str:
+    """A file's fingerprint, which for an scp file covers what it points to."""
+    targets = f", targets {_targets_checksum(path)}" if path.suffix == ".scp" else ""
+    return fingerprint(path) + targets
+
+
+def files_in(folder: Path) -> list[Path]:
+    return [path for path in sorted(folder.glob("[!.]*")) if not path.is_dir()]
+
+
+def _inputs_at(path: Path) -> Iterator[Path]:
+    if path.is_dir():
+        files = files_in(path) + files_in(path / "phones")
+        featured = path / "feats.scp" in files
+        yield from (file for file in files if not (featured and file.name == "wav.scp"))
+    elif path.is_file():
+        yield path
+        if path.suffix == ".mdl":  # and what makes its features
+            yield path.with_suffix(".fmpe")
+            yield from (p for p in files_in(path.parent) if _BESIDE_A_MODEL.fullmatch(p.name))
+
+
+def describe_inputs(names: Iterable[str]) -> dict[str, str]:
+    """Fingerprints of the files among `names`, and of those in the folders among them."""
+    paths = {path for name in names if os.path.exists(name) for path in _inputs_at(Path(name))}
+    return {str(path): describe(path) for path in sorted(paths)}
