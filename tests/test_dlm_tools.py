@@ -139,10 +139,11 @@ def test_folders_bring_scores_and_tags(tmp_path):
     assert first == Hypothesis(("their", "is", "one"), -1, scores, tags)
 
 
-def test_bad_utterances_are_skipped_and_counted(tmp_path):
+@pytest.mark.parametrize("bad", ["tensor(nan)", "-3.4e38"])
+def test_bad_utterances_are_skipped_and_counted(tmp_path, bad):
     source = espnet(tmp_path / "lists")
     score = source / "2best_recog/score"
-    write(score, ["château-5 tensor(nan)", *score.read_text("utf-8").splitlines()[1:]])
+    write(score, [f"château-5 {bad}", *score.read_text("utf-8").splitlines()[1:]])
     write(source / "ref", (source / "ref").read_text("utf-8").splitlines()[1:])
     message = refused("dlm-train", source, tmp_path / "dlm.json")
     assert "no reference (1), a score is NaN or infinite (1)" in message

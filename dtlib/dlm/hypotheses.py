@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import math
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, field
 from types import MappingProxyType
@@ -13,6 +12,8 @@ from dtlib.errors import UnusableUtteranceError
 __all__ = ["GRAPH", "NOTHING", "Hypothesis", "NbestList", "Words"]
 
 Words = tuple[str, ...]
+
+_INFINITE = 1e30  # some decoders write the largest float for log 0
 
 GRAPH = "graph"
 """The score column that holds a lattice path's negated graph cost."""
@@ -40,7 +41,7 @@ class NbestList:
         """Sort hypotheses, and keep the best of any that have the same words."""
         distinct: dict[Words, Hypothesis] = {}
         for hypothesis in sorted(hypotheses, key=lambda h: -h.score):
-            if not all(map(math.isfinite, (hypothesis.score, *hypothesis.scores.values()))):
+            if not all(abs(s) < _INFINITE for s in (hypothesis.score, *hypothesis.scores.values())):
                 raise UnusableUtteranceError("a score is NaN or infinite")
             distinct.setdefault(hypothesis.words, hypothesis)
         if not distinct:
