@@ -29,10 +29,11 @@ times=()
 if [[ -n $ctm ]]; then times=(--ctm="$dir/ctm.JOB" --ctm-unit="$ctm"); fi
 
 if ((stage <= 0)); then
+  split_data "$data"
   run JOB=1:"$nj" "$dir/log/align.JOB.log" \
     force-align --job=JOB/"$nj" --beam="$beam" --retry-beam="$retry_beam" "${transforms[@]}" \
     "${times[@]}" --summary="$dir/log/align.JOB.json" \
-    "$dir/final.mdl" "$lang" "$data" "$data/text" "ark:$dir/ali.JOB.gz"
+    "$dir/final.mdl" "$lang" "$job_data" "$job_data/text" "ark:$dir/ali.JOB.gz"
 fi
 check_jobs "$data" "$dir/log/align" "$dir/summary.json"
 

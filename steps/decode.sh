@@ -29,11 +29,12 @@ claim "$dir"
 
 if ((stage <= 0)); then
   rm -f "$dir"/{num_jobs,score.json}
+  split_data "$data"
   run JOB=1:"$nj" "$dir/log/decode.JOB.log" \
     decode-lattices --job=JOB/"$nj" --acoustic-scale="$acwt" --beam="$beam" \
     --lattice-beam="$lattice_beam" --max-active="$max_active" \
     ${transform_dir:+"--transform-dir=$transform_dir"} --summary="$dir/log/decode.JOB.json" \
-    "$model" "$graph/HCLG.fst" "$data" "ark:$dir/lat.JOB.gz"
+    "$model" "$graph/HCLG.fst" "$job_data" "ark:$dir/lat.JOB.gz"
   check_jobs "$data" "$dir/log/decode" "$dir/summary.json"
   echo "$nj" >"$dir/num_jobs"
 fi

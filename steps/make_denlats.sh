@@ -51,10 +51,11 @@ if [[ -z $graph ]] && ((stage <= 0)); then
   run "$dir/log/graph.log" make-graph "$with_grammar" "$src" "$dir/dengraph"
 fi
 
+split_data "$data"
 run JOB=1:"$nj" "$dir/log/decode.JOB.log" \
   decode-lattices --job=JOB/"$nj" --acoustic-scale="$acwt" --beam="$beam" \
   --lattice-beam="$lattice_beam" --max-active="$max_active" --max-mem="$max_mem" \
-  --text="$data/text" --lang="$lang" "${transforms[@]}" --summary="$dir/log/decode.JOB.json" \
-  "$model" "${graph:-$dir/dengraph}/HCLG.fst" "$data" "ark:$dir/lat.JOB.gz"
+  --text="$job_data/text" --lang="$lang" "${transforms[@]}" --summary="$dir/log/decode.JOB.json" \
+  "$model" "${graph:-$dir/dengraph}/HCLG.fst" "$job_data" "ark:$dir/lat.JOB.gz"
 check_jobs "$data" "$dir/log/decode" "$dir/summary.json"
 echo "$nj" >"$dir/num_jobs"

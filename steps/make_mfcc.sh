@@ -24,9 +24,10 @@ claim "$data" "$data/segments"
 mkdir -p "$logs" "$dir"
 rm -f "$data"/{feats.scp,cmvn.scp,utt2num_frames} # they describe the old features
 
+split_data "$data"
 run JOB=1:"$nj" "$logs/make_mfcc_$name.JOB.log" \
   make-mfcc ${mfcc_config:+"--config=$mfcc_config"} --compress="$compress" --job=JOB/"$nj" \
-  --summary="$logs/make_mfcc_$name.JOB.json" "$data" "$dir/raw_mfcc_$name.JOB.ark"
+  --summary="$logs/make_mfcc_$name.JOB.json" "$job_data" "$dir/raw_mfcc_$name.JOB.ark"
 locally check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
   "$logs/make_mfcc_$name.%.json"
 

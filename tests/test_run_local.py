@@ -1,3 +1,8 @@
+import os
+import sys
+
+import pytest
+
 from support import ROOT, attempt, refused, run
 
 RUNNER = ROOT / "utils/run-local"
@@ -49,3 +54,11 @@ def test_steps_quote_for_runners_that_paste_words_into_a_script(tmp_path):
     script = '. "$0/lib/common.sh"; cmd=./paste.pl; run log printf "[%s]" "$@" "|" cat'
     result = run("bash", "-c", script, ROOT / "steps", *words, cwd=tmp_path)
     assert result.stdout == "".join(f"[{word}]" for word in words)
+
+
+@pytest.mark.skipif(not os.path.isdir("/proc/self/task"), reason="needs Linux's /proc")
+def test_job_has_no_more_threads_than_it_was_given(tmp_path):
+    script = "import numpy, os; x = numpy.eye(500); x @ x; print(*os.listdir('/proc/self/task'))"
+    command = [RUNNER, "log", sys.executable, "-c", script, ">", "threads"]
+    run(*command, cwd=tmp_path, env={"OPENBLAS_NUM_THREADS": "8"})
+    assert len((tmp_path / "threads").read_text().split()) == 1

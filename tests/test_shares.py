@@ -18,7 +18,7 @@ from dtlib.io.stats import MODEL_STATS, read_summed_stats, write_job_stats
 from dtlib.io.text import read_map
 
 from experiment import Experiment
-from support import ROOT, differing_gaussians, load, random_model, refused, run
+from support import AN4, ROOT, differing_gaussians, load, needs_shared, random_model, refused, run
 
 
 @given(st.dictionaries(st.text("abc", min_size=1), st.integers(0, 500)), st.integers(1, 9))
@@ -57,6 +57,16 @@ def test_tree_of_jobs_gives_the_model_of_one(tmp_path):
     assert len(differing_gaussians(one, read_object(tmp_path / "1/0.mdl", GMM_MODEL).gmm))
     assert (tmp_path / "17/log/sum.0.2.2.log").exists()
     assert not list((tmp_path / "17").glob("*.acc"))
+
+
+@needs_shared
+def test_large_corpus_is_split_for_the_jobs_as_they_would_split_it(tmp_path):
+    for large in ("1", "5000"):
+        inputs = ["--nj=3", "data/test", "data/lang", "exp/mono", tmp_path / large]
+        run(ROOT / "steps/align_si.sh", *inputs, cwd=AN4, env={"DTLIB_LARGE_CORPUS": large})
+    assert "split/2" in (tmp_path / "1/log/align.2.log").read_text()
+    for name in ("ali.1.gz", "ali.2.gz", "ali.3.gz"):
+        assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "5000" / name).read_bytes()
 
 
 def write_jobs(folder, stem, model, count, binary=True):

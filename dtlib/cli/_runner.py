@@ -49,7 +49,8 @@ def _main(kind: str, usage: str, run: Callable[[Request, Callable[[str], None]],
         if number != signal.SIGHUP or signal.getsignal(number) != signal.SIG_IGN:  # as by nohup
             signal.signal(number, _stop)
     try:
-        request = Request(sys.argv[1:], os.environ.pop("DTLIB_MARKS", None) or None)
+        marks, log = (os.environ.pop(name, None) for name in ("DTLIB_MARKS", "DTLIB_MARKS_FOR"))
+        request = Request(sys.argv[1:], marks if log in sys.argv else None)
         run(request, lambda text: print(f"run-{kind}: WARNING: {text}", file=sys.stderr))
     except (DtlibError, OSError) as error:
         sys.exit(f"run-{kind}: ERROR: {error}")

@@ -72,7 +72,7 @@ def main(data: str, feats_out: str, mfcc: Mfcc, channel: int, compress: bool, sh
     directory = DataDir.read(data, only=("wav.scp", "segments"))
     audio = AudioSource(directory)
     recording_of = directory.keys_in("wav.scp")
-    keys = share.job.utterances(directory.speaker_of)
+    keys = share.job.utterances(directory.speaker_of, directory.path)
     work = sorted((recording_of.get(key, ""), key) for key in keys)
     tally = share.tally(data)
     with TableWriter(indexed_output(feats_out), COMPRESSED_MATRIX if compress else MATRIX) as out:

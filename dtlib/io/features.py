@@ -115,7 +115,7 @@ class _DirectoryFeatures(FeatureSource):
 
     def __init__(self, data: Path, pipeline: FeaturePipeline, transforms: Path | None) -> None:
         super().__init__(str(data / "feats.scp"))
-        self._pipeline = pipeline
+        self._data, self._pipeline = data, pipeline
         self._speaker_of = read_map(data / "utt2spk")
         self._table = self._open((data / "feats.scp",), script=True)
         self._cmvn = self._open((data / "cmvn.scp",), script=True) if pipeline.norm_means else None
@@ -159,7 +159,7 @@ class _DirectoryFeatures(FeatureSource):
             return self._pipeline(stored, normaliser, fmllr)
 
     def loaders(self, job: Job = WHOLE) -> Iterator[tuple[str, _Loader]]:
-        for key in job.utterances({key: key for key in self.keys()} | self._speaker_of):
+        for key in job.utterances({key: key for key in self.keys()} | self._speaker_of, self._data):
             yield key, partial(self.__getitem__, key)
 
 

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import os
 import re
+from bisect import bisect_right
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
@@ -17,9 +18,18 @@ from dtlib.io.specifiers import ReadSpecifier, is_specifier
 from dtlib.io.tables import KeyedTable, read_table
 from dtlib.io.text import read_lines
 
-__all__ = ["WHOLE", "Job", "archives_in", "divide_by_frames", "open_keyed", "read_share"]
+__all__ = [
+    "WHOLE",
+    "Job",
+    "archives_in",
+    "divide_by_frames",
+    "divide_by_speakers",
+    "open_keyed",
+    "read_share",
+]
 
 _T = TypeVar("_T")
+JOB_FILE = "job"  # in a data directory that holds one job's share: that job, as J/N
 
 
 @dataclass(frozen=True)
@@ -36,19 +46,15 @@ class Job:
             raise InputError(f"expected a job such as 2/8 but found '{text}'")
         return cls(int(match[1]), int(match[2]))
 
-    def utterances(self, speaker_of: Mapping[str, str]) -> list[str]:
-        """This job's utterances, sorted: whole speakers, dealt as Kaldi deals them.
+    def __str__(self) -> str:
+        return f"{self.number}/{self.count}"
 
-        Kaldi's steps expect `ali.3.gz` to hold the third part of their own split, so any other
-        split would keep them from reading our directories.
-        """
-        keys = sorted(speaker_of)
-        sizes = Counter(speaker_of[key] for key in keys)
-        if len(sizes) < self.count:
-            return keys[self.block_of(len(keys))]
-        edges = _even_edges(list(sizes.values()), self.count)
-        mine = set(list(sizes)[edges[self.number - 1] : edges[self.number]])
-        return [key for key in keys if speaker_of[key] in mine]
+    def utterances(self, speaker_of: Mapping[str, str], data: Path | None = None) -> list[str]:
+        """This job's utterances, sorted. If the directory `data` was split off for it, all are."""
+        mark = data and data / JOB_FILE
+        if mark and mark.is_file() and [line for _, line in read_lines(mark)] == [str(self)]:
+            return sorted(speaker_of)
+        return divide_by_speakers(speaker_of, self.count)[self.number - 1]
 
     def block_of(self, size: int) -> slice:
         return slice((self.number - 1) * size // self.count, self.number * size // self.count)
@@ -73,6 +79,24 @@ def _even_edges(sizes: list[int], parts: int) -> list[int]:
                 if movable and imbalance(cut, edges[cut] + shift) < imbalance(cut, edges[cut]):
                     edges[cut] += shift
     return edges
+
+
+def divide_by_speakers(speaker_of: Mapping[str, str], count: int) -> list[list[str]]:
+    """Sorted keys of whole speakers, dealt as Kaldi deals them.
+
+    Kaldi's steps expect `ali.3.gz` to hold the third part of their own split, so any other split
+    would keep them from reading our directories.
+    """
+    keys = sorted(speaker_of)
+    sizes = Counter(speaker_of[key] for key in keys)
+    if len(sizes) < count:
+        return [keys[Job(number + 1, count).block_of(len(keys))] for number in range(count)]
+    edges = _even_edges(list(sizes.values()), count)
+    part_of = {speaker: bisect_right(edges, place) - 1 for place, speaker in enumerate(sizes)}
+    shares: list[list[str]] = [[] for _ in range(count)]
+    for key in keys:
+        shares[part_of[speaker_of[key]]].append(key)
+    return shares
 
 
 def divide_by_frames(frames: Mapping[str, int], count: int) -> list[list[str]]:

@@ -114,9 +114,23 @@ run() {
   else
     runner+=("${@:2}")
   fi
-  act "$1" start_runner "${runner[@]}"
+  act "$1" start_runner "$1" "${runner[@]}"
 }
-start_runner() { DTLIB_MARKS=$marks supervise "$@"; }
+# The log tells our runner that the marks are its own, and not those of a runner further up.
+start_runner() { DTLIB_MARKS=$marks DTLIB_MARKS_FOR=$1 supervise "${@:2}"; }
+
+# is_large DATA: whether the tables of the whole corpus would be much of a job's memory.
+is_large() { (($(wc -l <"$1/utt2spk") >= ${DTLIB_LARGE_CORPUS:-5000})); }
+
+# split_data DATA: after `claim`, sets `job_data` to what stands for DATA beside --job=JOB/$nj.
+# shellcheck disable=SC2034,SC2154 # the step has nj, and uses job_data
+split_data() {
+  job_data=$1
+  if ((nj > 1)) && is_large "$1"; then
+    run "$claimed/log/split.log" data-split --for-jobs --output="$unfinished/split" "$1" "$nj"
+    job_data=$unfinished/split/JOB
+  fi
+}
 
 # count_archives DIR: how many jobs wrote the directory's lattices or alignments.
 count_archives() {

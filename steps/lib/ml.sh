@@ -32,7 +32,7 @@ plan_iterations() {
 
 # train_ml DATA LANG DIR [OPTION...]: follows `plan` from DIR/0.mdl to DIR/final.mdl. The options
 # go to the tools that read features.
-# shellcheck disable=SC2154 # sum_jobs sets parts
+# shellcheck disable=SC2154 # split_data and sum_jobs set those
 train_ml() {
   local data=$1 lang=$2 dir=$3 x
   local -a reading=("${@:4}") accumulate updating=(--power="$power" --variance-tau="$variance_tau"
@@ -44,14 +44,15 @@ train_ml() {
     check_jobs "$data" "$dir/log/train" "$dir/summary.json"
     return
   fi
+  split_data "$data"
   echo "$nj" >"$dir/num_jobs"
   for ((x = stage < 0 ? 0 : stage; x < ${#plan[@]}; x++)); do
     case ${plan[x]%:*} in
-      fixed) accumulate=(acc-stats-ali "$dir/$x.mdl" "$data" "$dir") ;;
+      fixed) accumulate=(acc-stats-ali "$dir/$x.mdl" "$job_data" "$dir") ;;
       viterbi) accumulate=(acc-stats-ml --write-ali="ark:$dir/ali.JOB.gz") ;;
       *) accumulate=(acc-stats-ml --method=baum-welch) ;;
     esac
-    if [[ ${plan[x]} != fixed:* ]]; then accumulate+=("$dir/$x.mdl" "$lang" "$data" "$data/text"); fi
+    if [[ ${plan[x]} != fixed:* ]]; then accumulate+=("$dir/$x.mdl" "$lang" "$job_data" "$job_data/text"); fi
     run JOB=1:"$nj" "$dir/log/acc.$x.JOB.log" "${accumulate[@]}" "$dir/$x.JOB.acc" \
       --job=JOB/"$nj" "${reading[@]}" --summary="$dir/log/acc.$x.JOB.json"
     check_jobs "$data" "$dir/log/acc.$x" "$dir/summary.json"

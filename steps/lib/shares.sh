@@ -9,8 +9,7 @@ is_well_divided() {
   local count job archive size total=0 largest=0
   local -a files=() sizes
   count=$(count_archives "$2") || exit
-  # Past this size, the tables of the whole corpus would be much of a job's memory.
-  ((nj <= count && $(wc -l <"$1/utt2spk") < 5000)) || return 1
+  if ((nj > count)) || is_large "$1"; then return 1; fi
   for ((archive = 1; archive <= count; archive++)); do files+=("$2/$3.$archive.gz"); done
   require_files "${files[@]}"
   mapfile -t sizes < <(wc -c -- "${files[@]}" | awk '{ print $1 }')
