@@ -1,8 +1,5 @@
 """The errors that bad data raises."""
 
-from collections.abc import Iterator
-from contextlib import contextmanager
-
 __all__ = ["DtlibError", "InputError", "UnusableUtteranceError", "blame"]
 
 
@@ -22,10 +19,15 @@ class UnusableUtteranceError(DtlibError):
         self.reason = reason
 
 
-@contextmanager
-def blame(place: object) -> Iterator[None]:
+class blame:  # noqa: N801 - a class only because a generator costs ten times as much to enter
     """Put `place`, such as a file's name, in front of any InputError raised inside."""
-    try:
-        yield
-    except InputError as error:
-        raise InputError(f"{place}: {error}") from None
+
+    def __init__(self, place: object) -> None:
+        self._place = place
+
+    def __enter__(self) -> None:
+        pass
+
+    def __exit__(self, _: object, error: BaseException | None, __: object) -> None:
+        if isinstance(error, InputError):
+            raise InputError(f"{self._place}: {error}") from None

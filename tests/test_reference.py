@@ -133,3 +133,23 @@ def test_e_grows_as_the_root_of_the_iteration(tmp_path):
     options = ["--E=0.5", "--E-schedule=sqrt", "--iteration=16", "--tau=400"]
     tool("ebw-update", *options, "start.mdl", "bmmi.num.acc", "bmmi.den.acc", tmp_path / "mdl")
     assert not len(differences(tmp_path / "mdl", "bmmi.mdl"))
+
+
+@pytest.mark.parametrize("job", ["1/1", "2/2"])
+def test_more_cores_give_the_same_statistics(tmp_path, job):
+    for cores in "13":
+        outputs = [tmp_path / f"{name}.{cores}" for name in ("num", "den", "summary")]
+        options = [f"--num-threads={cores}", f"--job={job}", f"--summary={outputs.pop()}"]
+        tool("acc-stats-mmi", *options, *INPUTS, *outputs)
+    one, three = (read_object(tmp_path / f"den.{cores}", MODEL_STATS) for cores in "13")
+    assert_same_stats(one, three, 1e-6)
+    one, three = (json.loads((tmp_path / f"summary.{cores}").read_text()) for cores in "13")
+    assert sorted(three["used"]) == one["used"]
+    assert three["totals"] == pytest.approx(one["totals"])
+
+
+def test_more_cores_give_the_same_lattices(tmp_path):
+    for cores in "13":
+        inputs = ["../exp/tri/final.mdl", "../exp/tri/graph/HCLG.fst", "ark:feats.ark"]
+        tool("decode-lattices", f"--num-threads={cores}", *inputs, f"ark:{tmp_path / cores}")
+    assert (tmp_path / "1").read_bytes() == (tmp_path / "3").read_bytes()

@@ -3,9 +3,13 @@
 The tools' command lines are public. These modules are not.
 """
 
+import gc
 import os
 
 __all__: list[str] = []
+
+# Tools make few cycles, and looking for them among NumPy's objects takes a tenth of a start.
+gc.set_threshold(100_000)
 
 # Left alone, BLAS starts a thread for every core as NumPy loads: slow, and rude on a grid.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))

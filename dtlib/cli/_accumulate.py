@@ -1,14 +1,21 @@
 """The body of the tools that accumulate GMM statistics."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial, reduce
+from operator import add
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import CriterionOptions
 from dtlib.cli._examples import Examples, References, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, check_lengths, feature_options, share_options
+from dtlib.cli._parallel import in_processes, threads_option
+from dtlib.cli._tally import Tally
 from dtlib.cli._tool import Decorator, arguments, binary_option, bundle, option, stack
-from dtlib.errors import UnusableUtteranceError, blame
+from dtlib.criteria.base import Criterion
+from dtlib.errors import InputError, UnusableUtteranceError, blame
+from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
 from dtlib.io.encoding import read_object
 from dtlib.io.models import GMM_MODEL
@@ -30,33 +37,60 @@ class Accumulation:
     references: References
     feature_options: FeatureOptions
     share: Share
+    num_threads: int
     lattices: str | None = None
 
-    def run(self, options: CriterionOptions) -> None:
-        model = read_object(self.model, GMM_MODEL)
-        criterion = options.build(model.transitions, self.references, self.model)
-        num, den, ml = (ModelStats.zeros(model) for _ in range(3))
-        inputs = self.lattices, self.alignments, self.references, self.share
+    @contextmanager
+    def _examples(self, model: GmmModel, share: Share) -> Iterator[Examples]:
+        inputs = self.lattices, self.alignments, self.references, share
         with (
             Acoustics(model, self.model, self.feats, self.feature_options) as acoustics,
             Examples(model.transitions, acoustics, *inputs) as examples,
         ):
+            yield examples
+
+    def _gather(
+        self, model: GmmModel, criterion: Criterion, share: Share
+    ) -> tuple[list[ModelStats], Tally]:
+        num, den, *ml = stats = [ModelStats.zeros(model) for _ in range(2 + bool(self.ml_stats))]
+        with self._examples(model, share) as examples:
             for _, features, example, outcome in examples.outcomes(criterion):
                 assert features is not None
                 num.accumulate(model, features, outcome.numerator)
                 den.accumulate(model, features, outcome.denominator)
-                if self.ml_stats is not None:
-                    ml.accumulate(model, features, Posteriors.of_alignment(example.alignment))
-        for name, stats in ((self.num_stats, num), (self.den_stats, den), (self.ml_stats, ml)):
-            if name is not None:
-                write_job_stats(name, stats, model, self.share.job, self.binary)
-        examples.tally.finish()
+                if ml:
+                    ml[0].accumulate(model, features, Posteriors.of_alignment(example.alignment))
+        return stats, examples.tally
+
+    def run(self, options: CriterionOptions) -> None:
+        sources = self.feats, self.lattices or "", self.alignments
+        if self.num_threads > 1 and any(
+            s.partition(":")[2] in ("-", "/dev/stdin") for s in sources
+        ):
+            raise InputError("with --num-threads each worker reads the input, so it cannot be '-'")
+        model = read_object(self.model, GMM_MODEL)
+        gather = partial(
+            self._gather, model, options.build(model.transitions, self.references, self.model)
+        )
+        results = in_processes(gather, self.share.among(self.num_threads))
+        tally = results[0][1]
+        if self.num_threads > 1:
+            with self._examples(model, self.share) as examples:
+                tally = examples.tally
+                for _, part in results:
+                    tally.absorb(part.used, part.skipped, part.totals)
+                examples.skip_unseen()
+        for n, name in enumerate(filter(None, [self.num_stats, self.den_stats, self.ml_stats])):
+            total = reduce(add, (stats[n] for stats, _ in results))
+            write_job_stats(name, total, model, self.share.job, self.binary)
+        tally.finish()
 
 
 def accumulation_options(*, lattices: bool) -> Decorator:
     inputs = ["LATTICES", "ALIGNMENTS"] if lattices else ["ALIGNMENTS"]
     return stack(
         option("--ml-stats", None, "Also write ML statistics, for I-smoothing.", metavar="STATS"),
+        threads_option,
         binary_option,
         reference_options,
         feature_options,

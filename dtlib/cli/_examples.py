@@ -148,9 +148,12 @@ class Examples(ExitStack):
                 if lattice is not None:
                     tally.add({"arc_frames": len(lattice.transition_ids)})
                 yield key, features, example, outcome
+        self.skip_unseen()
+
+    def skip_unseen(self) -> None:
         if self._share.is_everything:
             keys = self._alignments.keys() if self._lattices else []
             keys += self._acoustics.source.keys() if self._acoustics else []
-            tally.skip_unseen(
+            self.tally.skip_unseen(
                 dict.fromkeys(keys), "no lattice" if self._lattices else "no alignment"
             )

@@ -2,7 +2,8 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from itertools import islice
 from typing import TypeVar
 
 from dtlib.cli._tally import Tally, summary_option
@@ -30,9 +31,10 @@ class Share:
     job: Job = WHOLE
     utterances: str | None = None
     summary: str | None = None
+    worker: Job = WHOLE  # this process, among those that share the job
 
     def tally(self, source: str) -> Tally:
-        return Tally(source, self.summary, partial=self.job.count > 1)
+        return Tally(source, self.summary, partial=self.job.count > 1 or self.worker.count > 1)
 
     def select(self, entries: Iterator[tuple[str, _T]]) -> Iterator[tuple[str, _T]]:
         if self.utterances is None:
@@ -41,7 +43,13 @@ class Share:
         return (entry for entry in entries if entry[0] in wanted)
 
     def read(self, source: str, stem: str, form: Format[_T]) -> Iterator[tuple[str, _T]]:
-        return self.select(read_share(source, stem, form, self.job))
+        if self.job == WHOLE:  # the workers can then have archives of their own
+            return self.select(read_share(source, stem, form, self.worker))
+        entries = self.select(read_share(source, stem, form, self.job))
+        return islice(entries, self.worker.number - 1, None, self.worker.count)
+
+    def among(self, workers: int) -> list["Share"]:
+        return [replace(self, worker=Job(n, workers)) for n in range(1, workers + 1)]
 
     def lattices(self, source: str, tally: Tally) -> Iterator[tuple[str, Lattice]]:
         for key, lattice in self.read(source, "lat", LATTICE):
@@ -57,7 +65,7 @@ class Share:
 
     @property
     def is_everything(self) -> bool:
-        return self.job == WHOLE and self.utterances is None
+        return self.job == self.worker == WHOLE and self.utterances is None
 
 
 share_options = bundle(

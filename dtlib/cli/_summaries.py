@@ -32,9 +32,7 @@ def merge_summaries(
         part = read_json(name)
         if not (isinstance(part, dict) and part.keys() >= {"used", "skipped", "totals"}):
             raise InputError(f"{name}: not the summary of a job")
-        tally.used += part["used"]
-        tally.skipped |= part["skipped"]
-        tally.add(part["totals"])
+        tally.absorb(part["used"], part["skipped"], part["totals"])
     if twice := [key for key, count in Counter(tally.used).items() if count > 1]:
         raise InputError(f"{pattern}: the jobs used {name_some(twice)} more than once")
     if tally.skipped:

@@ -49,6 +49,12 @@ class Tally:
         for name, amount in amounts.items():
             self.totals[name] = self.totals.get(name, 0) + amount
 
+    def absorb(self, used: list[str], skipped: dict[str, str], totals: dict[str, float]) -> None:
+        """Add the work of another job."""
+        self.used += used
+        self.skipped |= skipped
+        self.add(totals)
+
     def skip(self, key: str, reason: str) -> None:
         warn(f"skipped {key}: {reason}")
         self.skipped[key] = reason

@@ -1,6 +1,7 @@
 """What all tools share: Kaldi's option syntax, logging, and failing cleanly."""
 
 import functools
+import gc
 import math
 import os
 import signal
@@ -73,6 +74,10 @@ def _terminate(number: int, _frame: object) -> NoReturn:
 
 
 class _Tool(click.Command):
+    def __call__(self, *args: Any, **kwargs: Any) -> Any:
+        gc.freeze()  # what imports made lives to the end, so the exit need not scan it
+        return super().__call__(*args, **kwargs)
+
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Expand `--config=FILE`, which other options override, and a bare `--flag`."""
         flags = {name for p in self.params if p.type is click.BOOL for name in p.opts}

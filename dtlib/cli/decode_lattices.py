@@ -2,6 +2,7 @@
 
 from dtlib.cli._acoustics import Acoustics, loglikes_option, read_acoustic_model
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
+from dtlib.cli._parallel import ahead_in_threads, threads_option
 from dtlib.cli._search import beam_options, read_graph
 from dtlib.cli._tool import arguments, option, tool, warn
 from dtlib.cli._transcripts import Transcripts
@@ -10,8 +11,10 @@ from dtlib.io.lang import LangDirectory
 from dtlib.io.lattices import LATTICE
 from dtlib.io.tables import TableWriter
 from dtlib.lattice.oracle import oracle_path
-from dtlib.search.decoder import Beams
+from dtlib.scores import FrameScores
+from dtlib.search.decoder import Beams, Decoded
 from dtlib.search.references import with_reference
+from dtlib.types import Features
 
 
 @tool
@@ -19,6 +22,7 @@ from dtlib.search.references import with_reference
 @option("--allow-partial", True, "Keep an utterance whose paths reach no final state.")
 @option("--text", None, "Add these transcripts' paths to lattices that lack them.", metavar="FILE")
 @option("--lang", None, "The lang directory, for --text.", metavar="DIR")
+@threads_option
 @loglikes_option
 @feature_options
 @share_options
@@ -32,6 +36,7 @@ def main(
     allow_partial: bool,
     text: str | None,
     lang: str | None,
+    num_threads: int,
     loglikes: bool,
     feature_options: FeatureOptions,
     share: Share,
@@ -50,14 +55,19 @@ def main(
     loaded = read_acoustic_model(model, loglikes)
     searched = read_graph(graph, loaded.transitions)
     tally = share.tally(feats)
+
+    def decode(utterance: tuple[str, Features]) -> tuple[FrameScores, Decoded]:
+        scores = loaded.scores(utterance[1])
+        return scores, searched.decode(scores, beams)
+
     with (
         Acoustics(loaded, model, feats, feature_options) as acoustics,
         TableWriter(lattices, LATTICE) as writer,
     ):
-        for key, features in acoustics.utterances(share, tally):
+        utterances = acoustics.utterances(share, tally)
+        for (key, features), result in ahead_in_threads(decode, utterances, num_threads):
             with tally.attempt(key):
-                scores = loaded.scores(features)
-                decoded = searched.decode(scores, beams)
+                scores, decoded = result()
                 if not decoded.reached_final:
                     if not allow_partial:
                         raise UnusableUtteranceError("no final state was reached")

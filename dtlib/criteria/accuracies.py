@@ -68,13 +68,14 @@ class FrameErrors:
     """Kaldi's measure for boosting: minus the frames whose phone is wrong and is not silence."""
 
     def __init__(self, transitions: TransitionModel, silence_phones: Collection[int] = ()) -> None:
-        self._phone, self._is_speech = transitions.phone, ~transitions.is_phone_in(silence_phones)
+        self._phone = transitions.phone
+        self._penalties = -1.0 * ~transitions.is_phone_in(silence_phones)
 
     def __call__(self, lattice: Lattice, example: Example, /) -> ArcAccuracies:
         cells, said = lattice.cells, lattice.cells.transition_ids
-        wrong = self._phone[said] != self._phone[example.alignment][cells.frames]
-        errors = cells.sum_over_arcs(wrong & self._is_speech[said])
-        return ArcAccuracies(Expansion.of_itself(lattice), -errors, 0)
+        wrong = self._phone.take(said) != self._phone.take(example.alignment.take(cells.frames))
+        values = cells.sum_over_arcs(self._penalties.take(said) * wrong)
+        return ArcAccuracies(Expansion.of_itself(lattice), values, 0)
 
 
 def overlap_accuracies(hypotheses: Units, references: Units) -> Floats:

@@ -31,13 +31,12 @@ def against_alignment(
     which they share nothing is ignored: it is more often a wrong transcript than a lesson.
     """
     num = Posteriors.of_alignment(alignment)
-    agrees = den.labels == alignment[den.frames]
-    shared = np.zeros(len(alignment))
-    shared[den.frames[agrees]] = den.weights[agrees]
+    on_reference = den.weights * (den.labels == alignment.take(den.frames))
+    shared = np.bincount(den.frames, on_reference, len(alignment))
     if cancel:
-        num, den = num.weighted(np.maximum(1 - shared, 0)), den.select(~agrees)
+        num, den = num.weighted(np.maximum(1 - shared, 0)), den.weighted(den.weights - on_reference)
     if drop_frames:
-        num, den = num.select(shared > 0), den.select(shared[den.frames] > 0)
+        num, den = num.select(shared > 0), den.select(shared[den.frames] * den.weights > 0)
     return num, den
 
 
@@ -86,7 +85,7 @@ class Mmi:
         den = lattice.cells.occupancies(posteriors)
         path = self._find_reference(lattice, scores, example)
         if self._transcript_paths is None:
-            own = None if path is None else float(scores[path].sum())
+            own = None if path is None else float(scores.take(path).sum())
             occupancies = against_alignment(example.alignment, den, **self._treatment)
         else:
             own, num = self._transcript_paths(example, lattice, path, self.acoustic_scale)

@@ -32,7 +32,9 @@ class ReferenceFinder:
     def __call__(self, lattice: Lattice, scores: Floats, example: Example) -> Ints | None:
         path = best_path_spelling(lattice, scores, example.alignment, self._identity)
         words = example.words
-        if path is not None and (words is None or np.array_equal(lattice.words_on(path), words)):
+        if path is not None and (
+            words is None or lattice.words_on(path).tolist() == words.tolist()
+        ):
             return path
         if words is not None:
             if path is not None:  # it is a homophone's: look for the alignment under our words
@@ -42,5 +44,5 @@ class ReferenceFinder:
                 )
                 scores = scores - _STRAYING_COST * strays
             return best_path_spelling(lattice, scores, words)
-        phones = self._phone_ended[example.alignment]
+        phones = self._phone_ended.take(example.alignment)
         return best_path_spelling(lattice, scores, phones[phones != 0], self._phone_ended)

@@ -77,7 +77,7 @@ class ModelStats:
 
     def accumulate(self, model: GmmModel, features: Features, occupancies: Posteriors) -> None:
         """Add one utterance."""
-        pdfs, weights = model.transitions.pdf[occupancies.labels], occupancies.weights
+        pdfs, weights = model.transitions.pdf.take(occupancies.labels), occupancies.weights
         self.log_likelihood += self.gaussians.accumulate(
             model.gmm, features, occupancies.frames, pdfs, weights
         )

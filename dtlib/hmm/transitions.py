@@ -6,6 +6,7 @@ import numpy as np
 
 from dtlib.errors import InputError
 from dtlib.hmm.topology import Topology
+from dtlib.native import _kernels
 from dtlib.types import Bools, Floats, Ints
 
 __all__ = ["TransitionModel"]
@@ -51,7 +52,7 @@ class TransitionModel:
 
     def check_ids(self, ids: Ints) -> None:
         """Refuse transition-ids that this model lacks."""
-        if ids.size and not (ids.min() > 0 and ids.max() <= self.num_ids):
+        if not _kernels.all_within(ids, 1, self.num_ids):
             bad = ids.max() if ids.max() > self.num_ids else ids.min()
             raise InputError(
                 f"found transition-id {bad}, but the model's run from 1 to {self.num_ids}; "

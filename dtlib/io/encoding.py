@@ -103,11 +103,12 @@ class Reader:
 
     def peek(self, size: int) -> bytes:
         """The next `size` bytes, or fewer at the end."""
-        self._fill(size)
+        if self._position + size > len(self._buffer):
+            self._fill(size)
         return self._buffer[self._position : self._position + size]
 
     def read(self, size: int) -> memoryview:
-        if self._fill(size) < size:
+        if self._position + size > len(self._buffer) and self._fill(size) < size:
             raise TruncatedError
         self._position += size
         return memoryview(self._buffer)[self._position - size : self._position]
@@ -132,6 +133,9 @@ class Reader:
         return bytes(self.read(self._fill(MAX_OBJECT_BYTES)))
 
     def line(self) -> bytes:
+        if end := self._buffer.find(b"\n", self._position) + 1:
+            start, self._position = self._position, end
+            return self._buffer[start:end]
         line = self.read_through(_LINE_END)
         if line is None:
             raise TruncatedError
@@ -170,6 +174,9 @@ class Reader:
 
     def expect(self, *choices: bytes) -> bytes:
         """The next token, which must be one of `choices`."""
+        if self._buffer.startswith(choices[0] + b" ", self._position):
+            self._position += len(choices[0]) + 1
+            return choices[0]
         token = self.token()
         if token not in choices:
             if not self.peek(1) and any(choice.startswith(token) for choice in choices):
@@ -181,6 +188,10 @@ class Reader:
     def integer(self) -> int:
         if not self.binary:
             return int(parse_integers(self.token())[0])
+        if self._position + 5 <= len(self._buffer) and self._buffer[self._position] == 4:
+            self._position += 5
+            value: int = _INT.unpack_from(self._buffer, self._position - 5)[1]
+            return value
         size = self.read(1).cast("b")[0]  # negative for unsigned types
         if abs(size) not in (1, 2, 4, 8):
             raise InputError("expected a binary integer")

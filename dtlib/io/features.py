@@ -78,10 +78,9 @@ def _usable(matrix: Array | None) -> Features:
         raise UnusableUtteranceError("no features")
     if not matrix.size:
         raise UnusableUtteranceError("no frames")
-    with np.errstate(all="ignore"):
-        # One pass finds NaN, infinity, and values whose squares would overflow in scoring.
-        if not np.vdot(matrix, matrix) < 1e24:
-            raise UnusableUtteranceError("NaN or infinite features")
+    # One pass finds NaN, infinity, and values whose squares would overflow in scoring.
+    if not np.vdot(matrix, matrix) < 1e24:
+        raise UnusableUtteranceError("NaN or infinite features")
     return matrix.astype(np.float32, copy=False)
 
 

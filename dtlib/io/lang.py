@@ -1,22 +1,26 @@
 """Reading a Kaldi lang directory."""
 
+from __future__ import annotations
+
 import re
 from collections.abc import Iterable
 from functools import cached_property
 from pathlib import Path
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.hmm.topology import Topology
-from dtlib.hmm.tree import Root
 from dtlib.io.encoding import read_object
-from dtlib.io.fsts import FST
 from dtlib.io.text import read_lines, read_symbols
 from dtlib.io.transitions import TOPOLOGY
-from dtlib.lattice.cutting import WordBoundaries
-from dtlib.search.fst import Fst
 from dtlib.types import Ints
+
+if TYPE_CHECKING:  # every accumulator loads this module, and few need these
+    from dtlib.hmm.tree import Root
+    from dtlib.lattice.cutting import WordBoundaries
+    from dtlib.search.fst import Fst
 
 __all__ = ["LangDirectory", "Vocabulary", "parse_phone_list"]
 
@@ -71,6 +75,8 @@ class LangDirectory:
 
     @cached_property
     def lexicon(self) -> Fst:
+        from dtlib.io.fsts import FST
+
         return read_object(self.path / "L.fst", FST)
 
     @cached_property
@@ -91,6 +97,8 @@ class LangDirectory:
 
     @cached_property
     def roots(self) -> list[Root]:
+        from dtlib.hmm.tree import Root
+
         path, roots = self.path / "phones/roots.int", []
         for number, line in read_lines(path):
             match = re.fullmatch(r"(not-)?shared\s+(not-)?split\s+(.+)", line)
@@ -104,6 +112,8 @@ class LangDirectory:
     @cached_property
     def word_boundaries(self) -> WordBoundaries:
         """From the word-position phones if there are any, and otherwise from the lexicon."""
+        from dtlib.lattice.cutting import WordBoundaries
+
         path = self.path / "phones/word_boundary.int"
         by_position = path.exists()
         path = path if by_position else self.path / "phones/align_lexicon.int"

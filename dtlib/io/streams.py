@@ -8,7 +8,7 @@ import sys
 import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
-from typing import IO, TYPE_CHECKING, TypeAlias
+from typing import IO, TYPE_CHECKING, Any, TypeAlias
 
 from dtlib.errors import DtlibError, InputError
 
@@ -55,7 +55,7 @@ class Input:
 
     def __init__(self, name: Name) -> None:
         self._process: Popen[bytes] | None = None
-        self._inflater: zlib._Decompress | None = None
+        self._inflater: Any = None
         self._gzipped = False
         self._command = str(name).strip()[:-1].strip() if self._is_pipe(name) else None
         self._file: IO[bytes]
@@ -87,18 +87,20 @@ class Input:
         return data
 
     def _inflate(self, size: int) -> bytes:
+        from isal import isal_zlib  # three times as fast as zlib
+
         while True:
             inflater = self._inflater
             if inflater is None or inflater.eof:
                 pending = (inflater and inflater.unused_data) or self._file.read(_CHUNK)
                 if not pending:
                     return b""
-                inflater = self._inflater = zlib.decompressobj(_GZIP)
+                inflater = self._inflater = isal_zlib.decompressobj(_GZIP)
             else:
                 pending = inflater.unconsumed_tail or self._file.read(_CHUNK)
             try:
                 data = inflater.decompress(pending, size)
-            except zlib.error as error:
+            except isal_zlib.error as error:
                 raise InputError(f"not valid gzip data ({error})") from None
             if data:
                 return data

@@ -18,7 +18,7 @@ from dtlib.io.text import decode_text, read_lines, read_map
 __all__ = ["KeyedTable", "TableWriter", "read_table"]
 
 _T = TypeVar("_T")
-_SPOOL_IN_MEMORY = 1 << 23
+_KEPT_IN_MEMORY = 1 << 23
 _CONTROL = re.compile(rb"[\x00-\x1f]")
 
 
@@ -149,7 +149,7 @@ def read_table(rspecifier: str | ReadSpecifier, form: Format[_T]) -> Iterator[tu
 class KeyedTable(Generic[_T]):
     """A table to look keys up in, in any order.
 
-    An archive is read only as far as needed, and its values are not kept in memory. Those of a
+    An archive is read only as far as needed, and few of its values stay in memory. Those of a
     plain file are found again by offset. Those of a pipe or a `.gz` go to a temporary file, unless
     `cs` promises that they will not be asked for.
     """
@@ -159,9 +159,11 @@ class KeyedTable(Generic[_T]):
         self._form = form
         self._fetcher = _Fetcher(form)
         self._spool: IO[bytes] | None = None
-        # By key: an scp entry; (file, offset); (offset, size) in the spool; or None if dropped.
+        # By key: an scp entry; (file, offset); (offset, size) in the spool; or else None.
         self._places: dict[str, str | tuple[Name, int] | tuple[int, int] | None] = {}
         self._latest: tuple[str, _T] | None = None
+        self._kept: dict[str, _T] = {}
+        self._room = _KEPT_IN_MEMORY
         self._asked = ""
         self._unread: Generator[tuple[str, _T, Name, int | None]] | None = None
         if self.specifier.is_script:
@@ -210,21 +212,24 @@ class KeyedTable(Generic[_T]):
             self._places[key] = split_offset(name)[0], offset
         elif self.specifier.called_sorted and (self.specifier.sorted or key <= self._asked):
             self._places[key] = None
+        elif (size := getattr(value, "nbytes", _KEPT_IN_MEMORY + 1)) <= self._room:
+            self._room -= size
+            self._places[key], self._kept[key] = None, value
         else:
             self._places[key] = self._put_aside(value)
         return True
 
     def _put_aside(self, value: _T) -> tuple[int, int]:
         if self._spool is None:
-            from tempfile import SpooledTemporaryFile
+            from tempfile import TemporaryFile
 
-            self._spool = SpooledTemporaryFile(_SPOOL_IN_MEMORY)  # noqa: SIM115
+            self._spool = TemporaryFile()  # noqa: SIM115
         return self._spool.seek(0, os.SEEK_END), self._spool.write(self._form.encode(value))
 
     def _fetch(self, key: str) -> _T | None:
         place = self._places.get(key)
         if place is None:
-            return None
+            return self._kept.get(key)
         if isinstance(place, str):
             try:
                 return self._fetcher.entry(self.specifier, key, place)

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -78,8 +78,13 @@ class Lattice:
         )
 
     @cached_property
+    def _shape(self) -> _kernels.HeldLattice:
+        """For the kernels that are given scores, and ignore the costs."""
+        return self._native
+
+    @cached_property
     def cells(self) -> Cells:
-        return Cells(self.num_frames, self.offsets, *_kernels.find_cells(self._native))
+        return Cells(self.num_frames, self.offsets, *_kernels.find_cells(self._shape))
 
     def scores(
         self, acoustic_scale: float, lm_scale: float = 1.0, word_penalty: float = 0.0
@@ -89,18 +94,18 @@ class Lattice:
         return scores - word_penalty * (self.word != 0) if word_penalty else scores
 
     def with_costs(self, *, graph: Floats | None = None, acoustic: Floats | None = None) -> Lattice:
-        lattice = replace(
-            self,
-            graph_cost=self.graph_cost if graph is None else graph,
-            acoustic_cost=self.acoustic_cost if acoustic is None else acoustic,
-        )
-        if "cells" in vars(self):  # costs do not change them
-            vars(lattice)["cells"] = self.cells
+        lattice = object.__new__(Lattice)
+        fields = vars(lattice)
+        fields.update(vars(self))  # with `cells` and `_shape`, which costs do not change
+        fields.pop("_native", None)
+        for name, costs in (("graph_cost", graph), ("acoustic_cost", acoustic)):
+            if costs is not None:
+                fields[name] = costs
         return lattice
 
     def words_on(self, arcs: Ints) -> Ints:
-        words: Ints = self.word[arcs]
-        return np.compress(words != 0, words)
+        words: Ints = self.word.take(arcs)
+        return words.compress(words != 0)
 
     def ids_on(self, arcs: Ints) -> Ints:
         """The transition-ids of these arcs, end to end. For a path, that is its alignment."""

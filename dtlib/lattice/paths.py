@@ -11,17 +11,17 @@ __all__ = ["best_path", "best_path_spelling", "forward_backward", "path_means", 
 
 def forward_backward(lattice: Lattice, scores: Floats) -> tuple[float, Floats]:
     """The log of the sum of exp(score) over all paths, and each arc's posterior."""
-    return _kernels.forward_backward(lattice._native, scores)
+    return _kernels.forward_backward(lattice._shape, scores)
 
 
 def path_means(lattice: Lattice, posteriors: Floats, values: Floats) -> tuple[float, Floats]:
     """The expected sum of arc `values` over all paths, and over those through each arc."""
-    return _kernels.path_means(lattice._native, posteriors, values)
+    return _kernels.path_means(lattice._shape, posteriors, values)
 
 
 def best_path(lattice: Lattice, scores: Floats) -> Ints:
     """The arcs of the path with the highest score."""
-    return _kernels.best_path(lattice._native, scores)
+    return _kernels.best_path(lattice._shape, scores)
 
 
 def best_path_spelling(
@@ -32,12 +32,12 @@ def best_path_spelling(
     With `symbol_of_id`, a path spells the nonzero symbols of its transition-ids instead.
     """
     table = () if symbol_of_id is None else symbol_of_id
-    return _kernels.best_path_spelling(lattice._native, scores, symbols, table)
+    return _kernels.best_path_spelling(lattice._shape, scores, symbols, table)
 
 
 def rescore(lattice: Lattice, transitions: TransitionModel, scores: FrameScores) -> Lattice:
     """The lattice with the acoustic costs of `scores`."""
     cells = lattice.cells
     transitions.check_ids(cells.transition_ids)
-    costs = -scores.at(cells.frames, transitions.pdf[cells.transition_ids])
-    return lattice.with_costs(acoustic=cells.sum_over_arcs(costs))
+    values = scores.at(cells.frames, transitions.pdf.take(cells.transition_ids))
+    return lattice.with_costs(acoustic=-cells.sum_over_arcs(values))

@@ -31,6 +31,9 @@ PYBIND11_MODULE(_kernels, module) {
     }
   });
   module.def("parse_integers", [](py::buffer text) { return to_numpy(parse_numbers<int32_t>(Buffer(text))); });
+  module.def("all_within", [](Array<int32_t> values, int32_t low, int32_t high) {
+    return all_within(span(values), low, high);
+  });
   module.def("parse_reals", [](py::buffer text) { return to_numpy(parse_numbers<double>(Buffer(text))); });
   bind_features(module);
   bind_gmm(module);

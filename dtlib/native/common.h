@@ -52,10 +52,11 @@ constexpr double kInfinity = std::numeric_limits<double>::infinity();
 
 inline bool in_range(int64_t index, size_t size) { return static_cast<uint64_t>(index) < size; }
 
-inline double log_add(double a, double b) {
-  if (a < b) std::swap(a, b);
-  // Below this difference the smaller term is lost in a double's rounding.
-  return b - a > -37 ? a + std::log1p(std::exp(b - a)) : a;
+// For 0 <= low. Signs are gathered with no branch or comparison, so that any processor vectorises it.
+inline bool all_within(Ints values, int32_t low, int32_t high) {
+  uint32_t signs = 0;
+  for (uint32_t value : values) signs |= value | (value - low) | (high - value);
+  return !(signs >> 31);
 }
 
 }  // namespace dtlib

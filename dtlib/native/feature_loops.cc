@@ -29,21 +29,24 @@ void filter_frames(Matrix<const float> features, Matrix<const float> filters, Ma
   const size_t dim = features.cols, size = features.rows * dim, reach = filters.cols / 2;
   if (!size) return;
   // With the edges padded, a shift in time is a shift of one flat array.
-  std::vector<float> padded(size + 2 * reach * dim), filtered(size);
+  // The padding lets whole blocks be read past the end.
+  constexpr size_t kBlock = 32;
+  std::vector<float> padded(size + 2 * reach * dim + kBlock), filtered(size + kBlock);
   std::copy_n(features.data, size, &padded[reach * dim]);
   for (size_t i = 0; i < reach; ++i) {
     std::copy_n(features[0], dim, &padded[i * dim]);
     std::copy_n(features[features.rows - 1], dim, &padded[(reach + i) * dim + size]);
   }
   for (size_t filter = 0; filter < filters.rows; ++filter) {
-    std::fill(filtered.begin(), filtered.end(), 0.0f);
-    for (size_t tap = 0; tap < filters.cols; ++tap) {
-      const float scale = filters[filter][tap], *shifted = &padded[tap * dim];
-      if (scale == 0) continue;
-      for (size_t i = 0; i < size; ++i) filtered[i] += scale * shifted[i];
+    for (size_t first = 0; first < size; first += kBlock) {
+      float sums[kBlock] = {};  // in registers
+      for (size_t tap = 0; tap < filters.cols; ++tap)
+        if (const float scale = filters[filter][tap])
+          for (size_t i = 0; i < kBlock; ++i) sums[i] += scale * padded[first + tap * dim + i];
+      std::copy_n(sums, kBlock, &filtered[first]);
     }
     for (size_t frame = 0; frame < features.rows; ++frame)
-      std::copy_n(&filtered[frame * dim], dim, out[frame] + filter * dim);
+      std::memcpy(out[frame] + filter * dim, &filtered[frame * dim], dim * sizeof(float));
   }
 }
 

@@ -1,5 +1,6 @@
 #include "gmm.h"
 
+#include <cstring>
 #include <numeric>
 
 namespace dtlib {
@@ -7,6 +8,18 @@ namespace {
 
 // A Gaussian's share of a frame below this adds nothing that single-precision statistics keep.
 constexpr double kNegligibleCount = 1e-10;
+
+// Four rows at a time, so that each store is a whole vector.
+void transpose(Matrix<const float> in, float* out, size_t stride) {
+  size_t row = 0;
+  for (; row + 4 <= in.rows; row += 4)
+    for (size_t col = 0; col < in.cols; ++col) {
+      const float four[] = {in[row][col], in[row + 1][col], in[row + 2][col], in[row + 3][col]};
+      std::memcpy(out + col * stride + row, four, sizeof four);
+    }
+  for (; row < in.rows; ++row)
+    for (size_t col = 0; col < in.cols; ++col) out[col * stride + row] = in[row][col];
+}
 
 }  // namespace
 
@@ -54,8 +67,7 @@ GmmScorer::GmmScorer(std::shared_ptr<const PackedGmm> gmm, Matrix<const float> f
   if (features.cols != gmm_->dim())
     throw InputError("the features have dimension " + std::to_string(features.cols) +
                      " but the model has " + std::to_string(gmm_->dim()));
-  for (size_t frame = 0; frame < features.rows; ++frame)
-    for (size_t d = 0; d < features.cols; ++d) by_dimension_[d * stride_ + frame] = features[frame][d];
+  transpose(features, by_dimension_.data(), stride_);
 }
 
 void GmmScorer::score_window(int32_t frame, int32_t pdf, float* out) {

@@ -122,9 +122,7 @@ Lattice normalise(Lattice in, int32_t start) {
             "the lattice has a cost that is NaN or minus infinity");
     require(in.word[arc] >= 0, "the lattice has a negative word label");
   }
-  int32_t smallest_id = 1;
-  for (int32_t id : in.transition_ids) smallest_id = std::min(smallest_id, id);
-  require(smallest_id > 0, "the lattice has a transition-id below 1");
+  require(all_within(in.transition_ids, 1, std::numeric_limits<int32_t>::max()), "the lattice has a transition-id below 1");
 
   const Outgoing outgoing(in.source, num_states);
   const std::vector<int32_t> order = sorted_states(in, outgoing, num_states);

@@ -14,9 +14,7 @@ void check_index(Ints offsets, Ints index, size_t num_cells) {
   require(offsets.size > 0 && offsets[0] == 0 && size_t(offsets[offsets.size - 1]) == index.size &&
               std::is_sorted(offsets.begin(), offsets.end()),
           "the arcs' offsets do not match their cells");
-  uint32_t largest = 0;
-  for (int32_t cell : index) largest = std::max<uint32_t>(largest, cell);
-  require(!index.size || largest < num_cells, "expected one value for each cell of the lattice");
+  require(all_within(index, 0, std::min<int64_t>(num_cells, kMaxLatticeSize) - 1), "expected one value for each cell of the lattice");
 }
 
 }  // namespace
@@ -26,8 +24,8 @@ Cells find_cells(const LatticeView& lattice) {
   const int32_t num_frames = lattice.state_frames[lattice.num_states() - 1];
   require(in_range(num_frames, lattice.transition_ids.size + 1),
           "the lattice's paths differ in length");
-  uint32_t largest_id = 0;
-  for (int32_t id : lattice.transition_ids) largest_id = std::max<uint32_t>(largest_id, id);
+  uint32_t largest_id = 0;  // or rather a bound on it, which is quicker to find
+  for (int32_t id : lattice.transition_ids) largest_id |= id;
   require(largest_id < kMaxTransitionId, "the lattice has a transition-id beyond the limit of 2^26");
 
   // Sweep through the frames with a cursor on each arc that is under way.
@@ -48,19 +46,24 @@ Cells find_cells(const LatticeView& lattice) {
   cells.index.resize(lattice.transition_ids.size);
   std::vector<int32_t> latest_cell(largest_id + 1, -1);
   std::vector<Cursor> active;
+  cells.frames.reserve(2 * num_frames);
+  cells.transition_ids.reserve(2 * num_frames);
+  // Plain pointers, which the compiler need not reload after every store.
+  const int32_t* const ids = lattice.transition_ids.data;
+  int32_t *const index = cells.index.data(), *const latest = latest_cell.data();
   for (int32_t frame = 0; frame < num_frames; ++frame) {
     for (int32_t arc = first_starting[frame]; arc >= 0; arc = next_starting[arc])
       active.push_back({lattice.offsets[arc], lattice.offsets[arc + 1]});
     const int32_t first_cell = cells.frames.size();
     size_t going_on = 0;
     for (Cursor cursor : active) {
-      const int32_t id = lattice.transition_ids[cursor.position];
-      if (latest_cell[id] < first_cell) {
-        latest_cell[id] = cells.frames.size();
+      const int32_t id = ids[cursor.position];
+      if (latest[id] < first_cell) {
+        latest[id] = cells.frames.size();
         cells.frames.push_back(frame);
         cells.transition_ids.push_back(id);
       }
-      cells.index[cursor.position++] = latest_cell[id];
+      index[cursor.position++] = latest[id];
       active[going_on] = cursor;
       going_on += cursor.position < cursor.end;
     }
@@ -73,9 +76,10 @@ std::vector<double> sum_over_arcs(Ints offsets, Ints index, Doubles cell_values)
   check_index(offsets, index, cell_values.size);
   std::vector<double> sums(offsets.size - 1);
   for (size_t arc = 0; arc < sums.size(); ++arc) {
-    double sum = 0;
-    for (int32_t i = offsets[arc]; i < offsets[arc + 1]; ++i) sum += cell_values[index[i]];
-    sums[arc] = sum;
+    double even = 0, odd = 0;  // two chains of additions run twice as fast as one
+    int32_t i = offsets[arc];
+    for (; i + 1 < offsets[arc + 1]; i += 2) even += cell_values[index[i]], odd += cell_values[index[i + 1]];
+    sums[arc] = even + odd + (i < offsets[arc + 1] ? cell_values[index[i]] : 0);
   }
   return sums;
 }

@@ -36,7 +36,16 @@ std::vector<T> parse_numbers(std::string_view text) {
   auto blank = [&](size_t i) { return text[i] == ' ' || (text[i] >= '\t' && text[i] <= '\r'); };
   std::vector<T> values;
   for (size_t begin = 0, end; begin < text.size(); begin = end + 1) {
-    for (end = begin; end < text.size() && !blank(end);) ++end;
+    end = begin;
+    if constexpr (std::is_integral_v<T>) {  // nearly every field is a few plain digits
+      T value = 0;
+      while (end < text.size() && end - begin < 9 && uint8_t(text[end] - '0') < 10) value = 10 * value + (text[end++] - '0');
+      if (end > begin && (end == text.size() || blank(end))) {
+        values.push_back(value);
+        continue;
+      }
+    }
+    while (end < text.size() && !blank(end)) ++end;
     if (end == begin) continue;
     if (parse_number(text.substr(begin, end - begin), &values.emplace_back())) continue;
     std::string found(text.substr(begin, std::min<size_t>(end - begin, 30)));
