@@ -9,6 +9,7 @@ import numpy as np
 
 from dtlib.cli._tool import arguments, option, show, tool
 from dtlib.errors import InputError
+from dtlib.gmm.anti import AntiModel
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
 from dtlib.hmm.tree import Tree
@@ -30,6 +31,9 @@ def _facts(value: Any) -> dict[str, float]:
                 "gaussians": gmm.num_gaussians,
                 "dimension": gmm.dim,
             }
+        case AntiModel(ml=ml):
+            pdfs = int((value.pdf_weights > 0).sum())
+            return _facts(ml) | {"anti_pdfs": pdfs, "anti_gaussians": value.num_anti_gaussians}
         case ModelStats(gaussians=sums):
             return {
                 "pdfs": len(value.offsets) - 1,

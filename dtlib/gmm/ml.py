@@ -17,6 +17,7 @@ __all__ = [
     "merged",
     "ml_update",
     "split",
+    "split_with_origins",
     "update_transitions",
 ]
 
@@ -76,10 +77,17 @@ def allot_gaussians(counts: Floats, sizes: Ints, total: int, options: MlOptions)
 
 def split(gmm: Gmm, sizes: Ints, seed: int = 0) -> Gmm:
     """Split each pdf's heaviest Gaussian until it has its size."""
+    return split_with_origins(gmm, sizes, seed)[0]
+
+
+def split_with_origins(gmm: Gmm, sizes: Ints, seed: int = 0) -> tuple[Gmm, Ints]:
+    """Split, and tell for each new Gaussian the old one that it came from."""
     offsets = np.insert(np.cumsum(sizes, dtype=np.int32), 0, 0)
     rows = np.arange(gmm.num_gaussians) + (offsets - gmm.offsets)[gmm.pdf_of_gaussian]
     weights, (means, variances) = np.zeros(offsets[-1]), np.zeros((2, offsets[-1], gmm.dim))
     weights[rows], means[rows], variances[rows] = gmm.weights, gmm.means, gmm.variances
+    origins = np.zeros(offsets[-1], np.int32)
+    origins[rows] = np.arange(gmm.num_gaussians)
     random = np.random.default_rng(seed)
     for first, old_size, end in zip(offsets, gmm.sizes, offsets[1:], strict=False):
         for new in range(first + old_size, end):
@@ -87,8 +95,8 @@ def split(gmm: Gmm, sizes: Ints, seed: int = 0) -> Gmm:
             shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * random.standard_normal(gmm.dim)
             weights[old] = weights[new] = weights[old] / 2
             means[new], means[old] = means[old] + shift, means[old] - shift
-            variances[new] = variances[old]
-    return Gmm(offsets, weights, means, variances)
+            variances[new], origins[new] = variances[old], origins[old]
+    return Gmm(offsets, weights, means, variances), origins
 
 
 def merged(gmm: Gmm) -> Gmm:

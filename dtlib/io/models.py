@@ -10,7 +10,7 @@ from dtlib.io.encoding import Format, Reader, Writer
 from dtlib.io.matrices import MATRIX, VECTOR, Array
 from dtlib.io.transitions import TRANSITION_MODEL
 
-__all__ = ["GMM", "GMM_MODEL", "MAX_PDFS"]
+__all__ = ["GMM", "GMM_MODEL", "MAX_PDFS", "anti_model_follows"]
 
 MAX_PDFS = 1 << 22
 
@@ -85,8 +85,16 @@ def _write_gmm(writer: Writer, gmm: Gmm) -> None:
     _write_mixtures(writer, gmm)
 
 
+def anti_model_follows(reader: Reader) -> bool:
+    """Call it after a model's transitions."""
+    return reader.peek(64).lstrip().startswith(b"<AntiModel>")
+
+
 def _read_model(reader: Reader) -> GmmModel:
-    return GmmModel(TRANSITION_MODEL.read(reader), _read_gmm(reader))
+    transitions = TRANSITION_MODEL.read(reader)
+    if anti_model_follows(reader):
+        raise InputError("this tool cannot use an anti-model; strip-antimodel gives its ML model")
+    return GmmModel(transitions, _read_gmm(reader))
 
 
 def _write_model(writer: Writer, model: GmmModel) -> None:

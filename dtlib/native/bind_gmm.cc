@@ -71,6 +71,12 @@ void bind_gmm(py::module_& module) {
           },
           py::arg("frames"), py::arg("pdfs"), py::arg("weights"), py::arg("count").noconvert(),
           py::arg("sum").noconvert(), py::arg("sum_sq").noconvert());
+
+  py::class_<Holding<AntiScorer>, Scorer>(module, "AntiScorer")
+      .def(py::init([](Array<float> features, std::shared_ptr<PackedGmm> gmm, Array<int32_t> anti) {
+        const Ints places = span(anti);
+        return new Holding<AntiScorer>(features, gmm, std::vector<int32_t>(places.begin(), places.end()));
+      }));
 }
 
 }  // namespace dtlib

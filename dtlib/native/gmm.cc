@@ -114,6 +114,23 @@ double GmmScorer::accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmS
   return total;
 }
 
+AntiScorer::AntiScorer(std::shared_ptr<const PackedGmm> gmm, std::vector<int32_t> anti,
+                       Matrix<const float> features)
+    : Scorer(features.rows, anti.size(), gmm->kernels().window), kernels_(gmm->kernels()),
+      mixtures_(gmm, features), anti_(std::move(anti)) {
+  require(anti_.size() <= gmm->num_pdfs(), "there are more pdfs than mixtures");
+  for (int32_t place : anti_)
+    require(place == -1 || in_range(place, gmm->num_pdfs()), "an anti-model is out of range");
+}
+
+void AntiScorer::score_window(int32_t frame, int32_t pdf, float* out) {
+  mixtures_.score_window(frame, pdf, out);
+  if (anti_[pdf] < 0) return;
+  float anti[kMaxWindow];
+  mixtures_.score_window(frame, anti_[pdf], anti);
+  kernels_.oppose(anti, out);
+}
+
 void check_pairs(const Scorer& scorer, Ints frames, Ints pdfs) {
   require(frames.size == pdfs.size, "expected as many frames as pdfs");
   bool ok = true;

@@ -17,6 +17,8 @@ struct SimdKernels {
                 size_t stride, float* posteriors, float* scores);
   // sum += weight * x and sum_sq += weight * x * x.
   void (*add)(double weight, const double* x, size_t dim, double* sum, double* sum_sq);
+  // scores -= log(1 + exp(anti - scores)), for a window.
+  void (*oppose)(const float* anti, float* scores);
 };
 
 // Those that this processor runs, fastest first.
@@ -67,6 +69,21 @@ class GmmScorer : public Scorer {
   size_t stride_;
   std::vector<float> by_dimension_;  // the features transposed, and padded by a window
   std::vector<float> posteriors_;    // of the Gaussians in the window scored last
+};
+
+// log(p^2 / (p + q)), where p is a pdf's mixture and q is its weighted anti-model.
+class AntiScorer : public Scorer {
+ public:
+  // `gmm` holds the mixtures of the pdfs and then the anti-models. `anti` gives the place there of
+  // each pdf's anti-model, or -1. `features` must outlive this object.
+  AntiScorer(std::shared_ptr<const PackedGmm> gmm, std::vector<int32_t> anti, Matrix<const float> features);
+
+  void score_window(int32_t frame, int32_t pdf, float* out) override;
+
+ private:
+  const SimdKernels& kernels_;
+  GmmScorer mixtures_;
+  std::vector<int32_t> anti_;
 };
 
 // Throws unless `frames` and `pdfs` pair up and lie within the scorer's range.

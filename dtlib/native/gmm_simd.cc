@@ -96,6 +96,12 @@ struct Lanes {
     for (size_t g = 0; g < count; ++g) store(load(posteriors + g * N) * scale, posteriors + g * N);
     store(best + log(total), scores);
   }
+
+  // The larger term comes out of the logarithm, so no ratio of the two can overflow.
+  static DTLIB_INLINE void oppose(const float* anti, float* scores) {
+    const Floats own = load(scores), excess = load(anti) - own;
+    store(own - (max(excess, Floats{}) + log(1.0f + exp(-max(excess, -excess)))), scores);
+  }
 };
 
 DTLIB_INLINE void add(double weight, const double* __restrict x, size_t dim, double* __restrict sum,
@@ -116,7 +122,10 @@ DTLIB_INLINE void add(double weight, const double* __restrict x, size_t dim, dou
                              double* sum_sq) {                                                     \
     add(weight, x, dim, sum, sum_sq);                                                              \
   }                                                                                                \
-  const SimdKernels name{#name, lanes, score_##name, add_##name};
+  attributes void oppose_##name(const float* anti, float* scores) {                                \
+    Lanes<lanes>::oppose(anti, scores);                                                            \
+  }                                                                                                \
+  const SimdKernels name{#name, lanes, score_##name, add_##name, oppose_##name};
 
 DTLIB_KERNELS(portable, 4, )
 #ifdef __x86_64__

@@ -1,0 +1,69 @@
+"""Accumulate the statistics of anti-models, under any criterion."""
+
+from dtlib.cli._acoustics import Acoustics
+from dtlib.cli._criteria import ON_LATTICES, CriterionOptions, criterion_options
+from dtlib.cli._examples import Examples, References, reference_options
+from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
+from dtlib.cli._tool import arguments, binary_option, option, tool
+from dtlib.errors import InputError
+from dtlib.gmm.anti import AntiModel, negative_examples
+from dtlib.gmm.stats import ModelStats
+from dtlib.io.anti_models import GMM_OR_ANTI_MODEL
+from dtlib.io.encoding import read_object, write_object
+from dtlib.io.stats import MODEL_STATS
+from dtlib.posteriors import Posteriors
+
+
+@tool
+@criterion_options("fd", *ON_LATTICES, "lfmmi")
+@option("--lattices", None, "The lattices, for a criterion that needs them.", metavar="LATTICES")
+@option("--confusions", "ml", "The score that the criterion sees.", ["ml", "combined"])
+@binary_option
+@reference_options
+@feature_options
+@share_options
+@arguments("MODEL", "FEATS", "ALIGNMENTS", "NUM-STATS", "ANTI-STATS")
+def main(
+    model: str,
+    feats: str,
+    alignments: str,
+    num_stats: str,
+    anti_stats: str,
+    options: CriterionOptions,
+    lattices: str | None,
+    confusions: str,
+    binary: bool,
+    references: References,
+    feature_options: FeatureOptions,
+    share: Share,
+) -> None:
+    """Sum each pdf's own frames into NUM-STATS, and those that it wrongly attracts into ANTI-STATS.
+
+    Both are shared out among the Gaussians of the anti-model or, if MODEL has none yet, its own.
+
+    \b
+    Example:
+      acc-stats-anti --priors=exp/tri_ali/final.occs 0.mdl data/train exp/tri_ali num.acc anti.acc
+      acc-stats-anti --criterion=mmi --boost=0.1 --lattices=exp/tri_denlats \\
+        0.mdl data/train exp/tri_ali num.acc anti.acc
+    """
+    if options.needs_lattices != (lattices is not None):
+        verb = "needs" if options.needs_lattices else "takes no"
+        raise InputError(f"--criterion={options.criterion} {verb} --lattices")
+    loaded = AntiModel.of(read_object(model, GMM_OR_ANTI_MODEL))
+    transitions, negative = loaded.transitions, loaded.negative
+    criterion = options.build(transitions, references, model)
+    num, anti = ModelStats.zeros(negative), ModelStats.zeros(negative)
+    scored = loaded.ml if confusions == "ml" else loaded
+    with (
+        Acoustics(scored, model, feats, feature_options) as acoustics,
+        Examples(transitions, acoustics, lattices, alignments, references, share) as examples,
+    ):
+        for _, features, example, outcome in examples.outcomes(criterion):
+            assert features is not None
+            wrong = negative_examples(outcome.denominator, example.alignment, transitions)
+            num.accumulate(negative, features, Posteriors.of_alignment(example.alignment))
+            anti.accumulate(negative, features, wrong)
+    write_object(num_stats, MODEL_STATS, num, binary)
+    write_object(anti_stats, MODEL_STATS, anti, binary)
+    examples.tally.finish()
