@@ -16,6 +16,16 @@ method_mce() { on_lattices train_mce.sh "${brief[@]}" --acwt 0.07; }
 method_fd() { on_alignments train_fd.sh "${brief[@]}"; }
 method_lfmmi() { on_alignments train_lfmmi.sh --num-iters 4 --max-rejections 2 --boost 0.1 --den-lm "$graph"; }
 
+# with_anti RUNNER OPTION...: on held-out speakers, only monophones gain from heavier anti-models.
+with_anti() {
+  local scale=1
+  if [[ $base == */mono ]]; then scale=10; fi
+  "$1" train_antimodel.sh --num-iters 2 --max-rejections 1 --step-size "$scale" "${@:2}"
+}
+
+method_anti() { with_anti on_alignments; }
+method_anti_bmmi() { with_anti on_lattices --acwt 0.07 --boost 0.1; }
+
 # An ordinary bigram of the training text. Its weight is chosen on speakers whose text it lacks.
 method_bigram() {
   local pilot=${base}_held_out
