@@ -4,7 +4,7 @@ VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
 
 NATIVE := $(wildcard dtlib/native/*.cc dtlib/native/*.h)
-SCRIPTS := .ci/run $(shell find steps utils egs tests -name '*.sh' -not -path '*/exp/*')
+SCRIPTS := .ci/run .ci/installed $(shell find steps utils egs tests -name '*.sh' -not -path '*/exp/*')
 
 .PHONY: test check demo clean
 

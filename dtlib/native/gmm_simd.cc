@@ -128,6 +128,8 @@ DTLIB_INLINE void add(double weight, const double* __restrict x, size_t dim, dou
   const SimdKernels name{#name, lanes, score_##name, add_##name, oppose_##name};
 
 DTLIB_KERNELS(portable, 4, )
+// The AVX-512 code on any processor, so that it can be tested where there is no AVX-512.
+DTLIB_KERNELS(portable16, 16, )
 #ifdef __x86_64__
 DTLIB_KERNELS(avx2, 8, __attribute__((target("avx2,fma"))))
 DTLIB_KERNELS(avx512, 16, __attribute__((target("avx512f,avx512dq,fma"))))
@@ -141,7 +143,7 @@ std::vector<const SimdKernels*> available_kernels() {
   if (__builtin_cpu_supports("avx512f") && __builtin_cpu_supports("avx512dq")) kernels.push_back(&avx512);
   if (__builtin_cpu_supports("avx2") && __builtin_cpu_supports("fma")) kernels.push_back(&avx2);
 #endif
-  kernels.push_back(&portable);
+  kernels.insert(kernels.end(), {&portable, &portable16});
   return kernels;
 }
 

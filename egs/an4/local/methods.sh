@@ -9,7 +9,7 @@ brief=(--num-iters 6 --max-rejections 2)
 method_mmi() { on_lattices train_mmi.sh "${brief[@]}" --acwt 0.07 --tau 100; }
 method_bmmi() { on_lattices train_mmi.sh --num-iters 10 --acwt 0.07 --tau 100 --boost 0.1; }
 method_mpe() { on_lattices train_mpe.sh "${brief[@]}" --acwt 0.07 --tau 25 --weight-tau 2; }
-method_mwe() { on_lattices train_mpe.sh "${brief[@]}" --acwt 0.07 --criterion mwe; }
+method_mwe() { on_lattices train_mpe.sh "${brief[@]}" --acwt 0.07 --tau 25 --weight-tau 2 --criterion mwe; }
 method_mpfe() { on_lattices train_mpe.sh "${brief[@]}" --acwt 0.07 --criterion mpfe; }
 method_smbr() { on_lattices train_mpe.sh "${brief[@]}" --acwt 0.07 --criterion smbr; }
 method_mce() { on_lattices train_mce.sh "${brief[@]}" --acwt 0.07; }

@@ -1,0 +1,133 @@
+#!/usr/bin/env python3
+"""Time dtlib beside Kaldi on the same files, and check that their outputs agree.
+
+EXPERIMENT is a Kaldi experiment on AN4, laid out as docs/speed.md says. If Kaldi's programs are not
+on PATH, the rival is dtlib's own portable path.
+"""
+
+import argparse
+import json
+import os
+import shutil
+import subprocess
+import sys
+import time
+import timeit
+from pathlib import Path
+
+import numpy as np
+from jobs import MODEL, Bench
+
+from dtlib.io.encoding import read_object
+from dtlib.io.models import GMM_MODEL
+
+
+def measure(script, experiment, out, **environment):
+    """CPU and wall seconds of a bash script, and the peak memory of its largest process."""
+    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "out": str(out), **environment}
+    with (out / "log").open("ab") as log:
+        started = time.perf_counter()
+        command = ["bash", "-e", "-o", "pipefail", "-c", script]
+        process = subprocess.Popen(command, cwd=experiment, env=env, stdout=log, stderr=log)
+        _, status, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(status)
+    if status:
+        sys.exit(f"a job failed; see {out / 'log'}")
+    return {
+        "cpu": usage.ru_utime + usage.ru_stime,
+        "wall": time.perf_counter() - started,
+        "mb": usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10),
+    }
+
+
+def compare(job, experiment, out, with_kaldi, repeats):
+    """Run both sides in turn, and keep each one's fastest run."""
+    ours, theirs = out / "dtlib", out / "rival"
+    sides = [(job.ours, ours, {})]
+    if job.rival is not None:
+        sides.append((job.rival, theirs, {}))
+    elif with_kaldi:
+        sides.append((job.kaldi, theirs, {}))
+    else:
+        sides.append((job.ours, theirs, {"DTLIB_SIMD": "portable"}))
+    runs = [[], []]
+    for _ in range(repeats):
+        for found, (script, folder, env) in zip(runs, sides, strict=True):
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir(parents=True)
+            found.append(measure(script, experiment, folder, work=str(out.parent), **env))
+    a, b = (min(found, key=lambda run: run[job.judged_by]) for found in runs)
+    difference = job.difference(ours, theirs)
+    return {
+        "dtlib": a,
+        "rival": b,
+        "ratio": b[job.judged_by] / a[job.judged_by],
+        "difference": difference,
+        "agree": bool(difference <= job.tolerance),
+    }
+
+
+def scoring_rates():
+    """GFLOPS of scoring every Gaussian on every frame, and of BLAS, which is near the peak."""
+
+    def best_rate(work, operations):
+        return operations / min(timeit.repeat(work, timer=time.process_time, number=1)) / 1e9
+
+    gmm, rng = read_object(MODEL, GMM_MODEL).gmm, np.random.default_rng(0)
+    frames, square = (rng.random(shape, np.float32) for shape in ((2000, gmm.dim), (1000, 1000)))
+    return {
+        "scoring": best_rate(lambda: gmm.scores(frames).matrix(), 4 * gmm.means.size * len(frames)),
+        "sgemm": best_rate(lambda: square @ square, 2 * len(square) ** 3),
+    }
+
+
+def start_up(experiment, out):
+    """CPU seconds to start a tool, and to import only NumPy and click."""
+    scripts = {"tool": "acc-stats-mmi --version", "imports": "python3 -c 'import numpy, click'"}
+    runs = [
+        {name: measure(s, experiment, out)["cpu"] for name, s in scripts.items()} for _ in range(7)
+    ]
+    return {name: min(run[name] for run in runs) for name in scripts}
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", metavar="JOB", help="run only these jobs")
+    parser.add_argument("--repeats", type=int, default=1, help="keep the fastest of so many runs")
+    parser.add_argument("experiment", type=Path)
+    parser.add_argument("out", type=Path, help="where results.json and all else goes")
+    options = parser.parse_args()
+    experiment, out = options.experiment.resolve(), options.out.resolve()
+    out.mkdir(parents=True, exist_ok=True)
+    os.chdir(experiment)
+    bench = Bench(out)
+    if unknown := set(options.only or ()) - set(bench.names):
+        parser.error(f"no job {min(unknown)}; there are {', '.join(bench.names)}")
+
+    with_kaldi = shutil.which("gmm-acc-stats2") is not None
+    rival = "Kaldi" if with_kaldi else "portable"
+    if not with_kaldi:
+        print("Kaldi is not on PATH, so the rival is dtlib's portable path.\n")
+    print(f"| job | dtlib: CPU, wall, memory | {rival}: CPU, wall, memory | ratio | outputs |")
+    print("|---|---|---|---|---|")
+    results = {}
+    for name in options.only or bench.names:
+        job = getattr(bench, name)()
+        found = results[name] = compare(job, experiment, out / name, with_kaldi, options.repeats)
+        costs = ("{cpu:.2f} s, {wall:.2f} s, {mb:.0f} MB".format(**found[s]) for s in found)
+        verdict = f"{'agree' if found['agree'] else 'DIFFER'} ({found['difference']:.0e})"
+        print(f"| {job.title} | {next(costs)} | {next(costs)} | {found['ratio']:.1f} | {verdict} |")
+        sys.stdout.flush()
+    rates, start = scoring_rates(), start_up(experiment, out)
+    print("\nGMM scoring runs at {scoring:.0f} GFLOPS, and BLAS at {sgemm:.0f}.".format(**rates))
+    print(
+        "A tool starts in {tool:.3f} s; NumPy and click alone take {imports:.3f} s.".format(**start)
+    )
+    everything = {"rival": rival, "jobs": results, "gflops": rates, "start_up": start}
+    (out / "results.json").write_text(json.dumps(everything, indent=1))
+    if not all(found["agree"] for found in results.values()):
+        sys.exit("some outputs differ")
+
+
+if __name__ == "__main__":
+    main()
