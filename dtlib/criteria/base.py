@@ -11,7 +11,7 @@ from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.paths import rescore
 from dtlib.posteriors import Posteriors
 from dtlib.scores import FrameScores
-from dtlib.types import Ints
+from dtlib.types import Floats, Ints
 
 __all__ = ["Criterion", "Example", "Outcome"]
 
@@ -54,6 +54,12 @@ class Outcome:
     def without_occupancies(cls, objective: float | None, num_frames: int) -> "Outcome":
         nothing = Posteriors(num_frames, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))
         return cls(objective, nothing, nothing)
+
+    def gradient(self, transitions: TransitionModel, acoustic_scale: float) -> Floats:
+        """That derivative, as (frames, pdfs)."""
+        difference = self.numerator - self.denominator
+        scaled = difference.weighted(acoustic_scale * difference.weights)
+        return scaled.to_matrix(transitions.pdf, transitions.num_pdfs)
 
 
 class Criterion(Protocol):

@@ -50,3 +50,31 @@ method_bigram_dlm() {
   need "${base##*/}_bigram"
   with_dlm "${base}_bigram/graph" --bigram true
 }
+
+# Networks are small and briefly trained, so that one CPU core is enough. They need PyTorch.
+on_frames() {
+  "$steps/train_nnet.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" --train-opts "--context=3 \
+--context-step=3 --width=256 --dropout=0.15 --input-noise=0.2 --min-improvement=0.04" \
+    "$@" "$train" "$lang" "${base}_ali" "$dir"
+}
+
+method_nnet_ce() { on_frames --num-epochs 7; }
+method_nnet_se() { on_frames --num-epochs 4 --loss se; }
+method_nnet_hinge() { on_frames --num-epochs 4 --loss hinge; }
+
+# on_sequences OPTION...: goes on from nnet_ce, with its alignments, lattices and held-out speakers.
+on_sequences() {
+  local ce=$exp/nnet_ce
+  local -a shared=(--cmd "$cmd" --nj "$nj")
+  need nnet_ce
+  once nnet_ali "$steps/align_si.sh" "${shared[@]}" "$ce/data_fit" "$lang" "$ce" "$exp/nnet_ali"
+  once nnet_denlats "$steps/make_denlats.sh" "${shared[@]}" --graph "$graph" \
+    "$ce/data_fit" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats"
+  "$steps/train_nnet_sequence.sh" "${shared[@]}" --graph "$graph" --dev "$ce/data_dev" \
+    --num-iters 1 --max-rejections 1 "$@" "$ce/data_fit" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats" "$dir"
+}
+
+method_nnet_mmi() { on_sequences --criterion mmi --drop-frames true; }
+method_nnet_bmmi() { on_sequences --criterion mmi --drop-frames true --boost 0.1; }
+method_nnet_mpe() { on_sequences --criterion mpe; }
+method_nnet_smbr() { on_sequences --criterion smbr; }

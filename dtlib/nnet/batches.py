@@ -1,0 +1,47 @@
+"""Minibatches of frames from a stream of utterances, in bounded memory."""
+
+from collections.abc import Iterable, Iterator
+
+import numpy as np
+
+from dtlib.types import Features, Ints
+
+__all__ = ["shuffled_batches"]
+
+
+def _buffers(
+    utterances: Iterable[tuple[Features, Ints]], size: int
+) -> Iterator[tuple[Features, Ints, Ints]]:
+    """Runs of utterances end to end: their features, their labels, and where each starts."""
+    stream = iter(utterances)
+    while True:
+        held, edges = [], [0]
+        for utterance in stream:
+            held.append(utterance)
+            edges.append(edges[-1] + len(utterance[1]))
+            if edges[-1] >= size:
+                break
+        if not held:
+            return
+        features, labels = (np.concatenate(part) for part in zip(*held, strict=True))
+        held.clear()
+        yield features, labels, np.array(edges, np.int32)
+
+
+def shuffled_batches(
+    utterances: Iterable[tuple[Features, Ints]],
+    offsets: Ints,
+    batch_size: int,
+    buffer_size: int,
+    rng: np.random.Generator,
+) -> Iterator[tuple[Features, Ints]]:
+    """Each frame once, spliced and with its label, shuffled within about `buffer_size` frames.
+
+    Frames are spliced only as they leave, so the buffer does not grow with the context.
+    """
+    for features, labels, edges in _buffers(utterances, buffer_size):
+        # Batches of even size, since a last one of a few frames would make a wild step.
+        for frames in np.array_split(rng.permutation(len(labels)), -(-len(labels) // batch_size)):
+            after = np.searchsorted(edges, frames, side="right")[:, None]
+            rows = np.clip(frames[:, None] + offsets, edges[after - 1], edges[after] - 1)
+            yield features.take(rows, axis=0).reshape(len(frames), -1), labels[frames]

@@ -1,0 +1,110 @@
+"""Training a network on aligned frames."""
+
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import dataclass, replace
+from typing import TypeAlias
+
+import numpy as np
+import torch
+from torch import Tensor
+
+from dtlib.nnet.batches import shuffled_batches
+from dtlib.nnet.losses import FRAME_LOSSES, cross_entropy
+from dtlib.nnet.model import Layer, Network
+from dtlib.nnet.module import Descent, NetworkModule
+from dtlib.nnet.schedule import Epoch, Schedule
+from dtlib.types import Features, Ints
+
+__all__ = ["Corpus", "FrameSettings", "FrameTrainer"]
+
+Corpus: TypeAlias = Callable[[np.random.Generator], Iterable[tuple[Features, Ints]]]
+"""Streams each utterance's features and pdfs, in an order drawn from the generator."""
+
+_SHARPNESSES = 2 ** np.arange(-3, 3.1, 0.25)
+
+
+@dataclass(frozen=True)
+class FrameSettings:
+    loss: str = "ce"
+    optimiser: str = "adam"
+    learning_rate: float = 0.002
+    momentum: float = 0.9
+    min_improvement: float = 0.02
+    dropout: float = 0.1
+    input_noise: float = 0.0
+    batch_size: int = 256
+    buffer_size: int = 1_000_000
+    seed: int = 0
+
+
+class FrameTrainer:
+    """Between epochs, `descent.state()` and `schedule` are all that is needed to go on."""
+
+    def __init__(
+        self, network: Network, settings: FrameSettings, dev: Corpus, device: str = "cpu"
+    ) -> None:
+        self._settings, self._dev, self._loss = settings, dev, FRAME_LOSSES[settings.loss]
+        self._module = NetworkModule(network, settings.dropout, device)
+        self.descent = Descent(self._module, settings.optimiser, settings.momentum)
+        self.schedule = Schedule(settings.learning_rate, settings.min_improvement, self._judge()[0])
+
+    def _labels(self, pdfs: Ints) -> Tensor:
+        return torch.from_numpy(pdfs).to(self._module.device, torch.int64)
+
+    def _held_out(self) -> Iterator[tuple[Tensor, Tensor]]:
+        module = self._module.eval()
+        for features, pdfs in self._dev(np.random.default_rng(0)):
+            with torch.no_grad():
+                logits = module(module.network.inputs(features))
+            yield logits, self._labels(pdfs)
+
+    def _judge(self) -> tuple[float, float]:
+        """The held-out loss and accuracy."""
+        loss = right = frames = 0.0
+        for logits, pdfs in self._held_out():
+            loss += self._loss(logits, pdfs).item()
+            right += (logits.argmax(dim=1) == pdfs).sum().item()
+            frames += len(pdfs)
+        return loss / frames, 100 * right / frames
+
+    def _noisy(self, features: Features, rng: np.random.Generator) -> Features:
+        features = self._module.network.normalised(features)
+        if deviation := self._settings.input_noise:
+            features += deviation * rng.standard_normal(features.shape, np.float32)
+        return features
+
+    def run_epoch(self, corpus: Corpus) -> Epoch:
+        """One pass over the corpus, which is undone if the held-out frames reject it."""
+        settings, module = self._settings, self._module.train()
+        rng = np.random.default_rng([settings.seed, len(self.schedule.epochs)])
+        before = self.descent.state()
+        self.descent.start_epoch(self.schedule.rate, int(rng.integers(1 << 62)))
+        utterances = ((self._noisy(features, rng), pdfs) for features, pdfs in corpus(rng))
+        sizes = settings.batch_size, settings.buffer_size
+        total, frames = torch.zeros((), device=module.device), 0
+        for inputs, pdfs in shuffled_batches(utterances, module.network.offsets, *sizes, rng):
+            loss = self._loss(module(inputs), self._labels(pdfs))
+            self.descent.step(loss / settings.batch_size)
+            frames += len(pdfs)
+            total += (loss.detach() - len(pdfs) * total) / frames  # a mean keeps its precision
+        self.descent.end_epoch()
+        epoch = self.schedule.add(total.item(), *self._judge())
+        if not epoch.accepted:
+            self.descent.restore(before)
+        return epoch
+
+    def result(self) -> Network:
+        """The network so far. Unless the loss is cross-entropy, its softmax is calibrated.
+
+        The hinge loss fixes the logits' scale by its margin, which says nothing of probabilities.
+        So they are multiplied by the factor that gives the lowest held-out cross-entropy.
+        """
+        network = self._module.to_network()
+        if self._settings.loss == "ce":
+            return network
+        losses = np.zeros(len(_SHARPNESSES))
+        for logits, pdfs in self._held_out():
+            losses += [cross_entropy(factor * logits, pdfs).item() for factor in _SHARPNESSES]
+        best = np.float32(_SHARPNESSES[losses.argmin()])
+        last = Layer(*(best * array for array in network.layers[-1]))
+        return replace(network, layers=(*network.layers[:-1], last))

@@ -1,0 +1,124 @@
+"""A network in PyTorch, and its optimiser."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import torch
+from numpy.typing import NDArray
+from torch import Tensor, nn
+
+from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.nnet.model import Layer, Network
+from dtlib.scores import MatrixScores
+from dtlib.types import Features
+
+__all__ = ["Descent", "NetworkModule", "usable_device"]
+
+_AVERAGING = 4  # larger values weight the later steps more; 0 is the plain mean
+
+
+def usable_device(name: str) -> torch.device:
+    try:
+        device = torch.device(name)
+        torch.zeros(1, device=device).item()
+    except (RuntimeError, AssertionError, ImportError) as error:
+        cause = str(error).partition("\n")[0][:120]
+        raise InputError(f"PyTorch cannot use the device '{name}': {cause}") from None
+    return device
+
+
+class NetworkModule(nn.Module):
+    """A Network's layers, from spliced frames to logits."""
+
+    def __init__(self, network: Network, dropout: float = 0.0, device: str = "cpu") -> None:
+        super().__init__()
+        self.network, self.dropout, self.device = network, dropout, usable_device(device)
+        self.transitions, self.dim = network.transitions, network.dim
+        self.weights, self.biases = (
+            nn.ParameterList(torch.tensor(array, device=self.device) for array in arrays)
+            for arrays in zip(*network.layers, strict=True)
+        )
+
+    def forward(self, inputs: Tensor | Features) -> Tensor:
+        values = torch.as_tensor(inputs, device=self.device)
+        for number, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
+            if number:
+                values = values.relu_() if self.network.activation == "relu" else values.tanh_()
+                values = nn.functional.dropout(values, self.dropout, self.training)
+            values = nn.functional.linear(values, weights, biases)
+        return values
+
+    def scores(self, features: Features, /) -> MatrixScores:
+        """As `Network.scores`, on this module's device."""
+        with torch.no_grad():
+            posteriors = self(self.network.inputs(features)).log_softmax(dim=1).cpu().numpy()
+        if not np.isfinite(posteriors).all():
+            raise UnusableUtteranceError("the network's output overflows")
+        return MatrixScores(posteriors - self.network.log_priors)
+
+    def to_network(self) -> Network:
+        pairs = zip(self.weights, self.biases, strict=True)
+        layers = tuple(Layer(_array(weights), _array(biases)) for weights, biases in pairs)
+        return replace(self.network, layers=layers)
+
+
+def _array(tensor: Tensor) -> NDArray[Any]:
+    return tensor.detach().cpu().numpy().copy()
+
+
+class Descent:
+    """SGD with momentum, or Adam. An epoch ends on an average of its steps, mostly the last third.
+
+    That takes out the noise of the latest minibatches, which would otherwise hide a small gain from
+    the held-out data.
+    """
+
+    def __init__(self, module: nn.Module, optimiser: str, momentum: float = 0.9) -> None:
+        self._parameters: list[Tensor] = list(module.parameters())
+        self._optimiser: torch.optim.Optimizer
+        if optimiser == "adam":
+            self._optimiser = torch.optim.Adam(self._parameters, betas=(momentum, 0.999), fused=True)
+        elif optimiser == "sgd":
+            self._optimiser = torch.optim.SGD(self._parameters, momentum=momentum)
+        else:
+            raise InputError(f"the optimiser must be adam or sgd, not '{optimiser}'")
+        self._averages = [parameter.detach().clone() for parameter in self._parameters]
+        self._steps = 0
+
+    def start_epoch(self, learning_rate: float, seed: int) -> None:
+        torch.manual_seed(seed)
+        self._optimiser.param_groups[0]["lr"] = learning_rate
+        self._steps = 0
+
+    def step(self, loss: Tensor) -> None:
+        self._optimiser.zero_grad()
+        torch.autograd.backward(loss)
+        self._optimiser.step()
+        self._steps += 1
+        for average, parameter in zip(self._averages, self._parameters, strict=True):
+            if self._steps == 1:
+                average.copy_(parameter.detach())
+            average.lerp_(parameter.detach(), (_AVERAGING + 1) / (_AVERAGING + self._steps))
+
+    def end_epoch(self) -> None:
+        for average, parameter in zip(self._averages, self._parameters, strict=True):
+            parameter.detach().copy_(average)
+
+    def state(self) -> dict[str, NDArray[Any]]:
+        """Copies of the parameters and of the optimiser's memory."""
+        return {
+            f"{number}.{name}": _array(value)
+            for number, parameter in enumerate(self._parameters)
+            for name, value in {"value": parameter, **self._optimiser.state[parameter]}.items()
+        }
+
+    def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
+        memory: dict[int, dict[str, Tensor]] = {}
+        for key, array in state.items():
+            number, _, name = key.partition(".")
+            memory.setdefault(int(number), {})[name] = torch.tensor(array)
+        for index, parameter in enumerate(self._parameters):
+            parameter.detach().copy_(memory[index].pop("value"))
+        self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": memory})

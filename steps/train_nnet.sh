@@ -1,0 +1,52 @@
+#!/usr/bin/env bash
+# Usage: steps/train_nnet.sh [options] DATA LANG ALI-DIR OUT-DIR
+#
+# Trains a network on the frames of ALI-DIR, with its tree and features, so that the same graphs
+# serve. Some speakers are held out as OUT-DIR/data_dev and steer the learning rate; the rest are
+# OUT-DIR/data_fit. OUT-DIR/dev, their decoding, serves as --tuned-on. It needs PyTorch.
+#
+# Example:
+#   steps/train_nnet.sh --device cuda --cmd "run-slurm --gpu 1" data/train data/lang exp/tri_ali exp/nnet
+# shellcheck source=lib/common.sh
+. "$(dirname "$0")/lib/common.sh"
+
+loss=ce         # ce (cross-entropy), se (squared error) or hinge
+num_epochs=12   # the most passes over the data
+train_opts=""   # further options of train-nnet-frames, such as "--width=1024 --optimiser=sgd"
+device=cpu      # where the network trains, such as cuda
+num_threads=1   # PyTorch's threads on the CPU
+hold_out=0.1    # the share of the speakers to hold out
+seed=0          # chooses them, the first weights and the order of the frames
+graph=""        # the graph to decode them with; by default from LANG/G.fst, if there is one
+max_skipped=0.1 # fail if more than this share of the utterances is skipped
+nj=2            # parallel jobs for decoding
+stage=0         # 1 goes on from the checkpoint, with more epochs perhaps; 2 only decodes
+parse_arguments 4 "$@"
+data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
+
+require_files "$data"/{feats.scp,utt2spk} "$alidir"/{final.mdl,tree,ali.1.gz}
+[[ ! -f $alidir/final.fmpe ]] || die "$alidir: networks cannot take fMPE features"
+check_phones "$lang" "$alidir"
+inherit "$alidir" "$dir"
+transforms_from "$alidir"
+read -ra more <<<"$train_opts"
+
+if ((stage <= 0)); then
+  rm -f "$dir"/{checkpoint.npz,final.mdl}
+  locally data-subset --share="$hold_out" --seed="$seed" --rest="$dir/data_fit" "$data" "$dir/data_dev"
+fi
+
+if ((stage <= 1)); then
+  run --num-threads "$num_threads" "$dir/log/train.log" \
+    train-nnet-frames --loss="$loss" --num-epochs="$num_epochs" --seed="$seed" --device="$device" \
+    --num-threads="$num_threads" --max-skipped="$max_skipped" --checkpoint="$dir/checkpoint.npz" \
+    --summary="$dir/summary.json" "${transforms[@]}" "${more[@]}" \
+    "$alidir/final.mdl" "$data" "$alidir" "$dir/data_dev/utt2spk" "$dir/final.mdl"
+fi
+
+if [[ -f $data/text && (-n $graph || -f $lang/G.fst) ]]; then
+  if [[ -z $graph ]]; then run "$dir/log/graph.log" make-graph "$lang" "$dir" "$dir/graph"; fi
+  locally "$steps/decode.sh" --cmd "$cmd" --nj "$nj" --acwt 0.1 --beam 18 \
+    --transform-dir "${transforms[*]:+$alidir}" "${graph:-$dir/graph}" "$dir/data_dev" "$dir/dev" >&2
+fi
+log "wrote $dir/final.mdl"
