@@ -9,7 +9,7 @@ from dtlib.cli._tally import Tally
 from dtlib.cli._tool import option
 from dtlib.errors import InputError, blame
 from dtlib.hmm.transitions import TransitionModel
-from dtlib.io.anti_models import GMM_OR_ANTI_MODEL
+from dtlib.io.acoustic_models import ANY_MODEL
 from dtlib.io.encoding import read_object
 from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.lattice.arrays import Lattice
@@ -45,7 +45,7 @@ class _GivenScores:
 def read_acoustic_model(name: str, loglikes: bool = False) -> AcousticModel:
     if loglikes:
         return _GivenScores(read_object(name, TRANSITION_MODEL))
-    return read_object(name, GMM_OR_ANTI_MODEL)
+    return read_object(name, ANY_MODEL)
 
 
 class Acoustics(ExitStack):

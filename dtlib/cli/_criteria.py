@@ -86,6 +86,13 @@ class CriterionOptions:
     def needs_lattices(self) -> bool:
         return self.criterion not in ("fd", "lfmmi")
 
+    def lattices_in(self, argument: str) -> str | None:
+        """The LATTICES of a tool that takes every criterion: "none" if this one needs none."""
+        if self.needs_lattices == (argument == "none"):
+            wanted = "lattices" if self.needs_lattices else "'none' in place of lattices"
+            raise InputError(f"--criterion={self.criterion} needs {wanted}, not '{argument}'")
+        return argument if self.needs_lattices else None
+
     def build(self, transitions: TransitionModel, references: References, model: str) -> Criterion:
         """`model` names the model's file. Modules load only if their criterion is chosen."""
         if not self.needs_lattices:

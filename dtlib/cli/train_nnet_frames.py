@@ -183,7 +183,9 @@ def main(
     from dtlib.nnet.module import usable_device
 
     usable_device(device)
-    settings = FrameSettings(learning_rate=learning_rate or _USUAL_RATES[given["optimiser"]], **given)
+    settings = FrameSettings(
+        learning_rate=learning_rate or _USUAL_RATES[given["optimiser"]], **given
+    )
     transitions = read_object(model, TRANSITION_MODEL)
     offsets = range(-context * context_step, context * context_step + 1, context_step)
     with _Frames(transitions, feature_options.open(feats, model), alignments, held_out) as frames:

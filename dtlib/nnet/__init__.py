@@ -1,3 +1,3 @@
-"""Hybrid neural models. `model`, `batches` and `schedule` need only NumPy; the rest needs PyTorch."""
+"""Hybrid neural models. All but `model`, `batches` and `schedule` need PyTorch."""
 
 __all__: list[str] = []

@@ -55,7 +55,12 @@ class Network:
                 f"the network has {width} outputs and {len(self.log_priors)} priors "
                 f"for {self.transitions.num_pdfs} pdfs"
             )
-        arrays = (self.mean, self.scale, self.log_priors, *(a for pair in self.layers for a in pair))
+        arrays = (
+            self.mean,
+            self.scale,
+            self.log_priors,
+            *(a for pair in self.layers for a in pair),
+        )
         if not all(np.isfinite(array).all() for array in arrays):
             raise InputError("the network has NaN or infinite parameters")
 

@@ -29,6 +29,13 @@ def usable_device(name: str) -> torch.device:
     return device
 
 
+def _dropped(values: Tensor, share: float) -> Tensor:
+    """Dropout with four decisions from each random number; on a CPU, drawing them is its cost."""
+    bits = values.new_empty(values.numel() // 4 + 1, dtype=torch.int64).random_(-(1 << 63), None)
+    draws = bits.view(torch.int16)[: values.numel()].view(values.shape).to(values.dtype)
+    return values * draws.ge_(int(share * (1 << 16)) - (1 << 15)).div_(1 - share)
+
+
 class NetworkModule(nn.Module):
     """A Network's layers, from spliced frames to logits."""
 
@@ -46,7 +53,8 @@ class NetworkModule(nn.Module):
         for number, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
             if number:
                 values = values.relu_() if self.network.activation == "relu" else values.tanh_()
-                values = nn.functional.dropout(values, self.dropout, self.training)
+                if self.training and self.dropout:
+                    values = _dropped(values, self.dropout)
             values = nn.functional.linear(values, weights, biases)
         return values
 
@@ -79,7 +87,9 @@ class Descent:
         self._parameters: list[Tensor] = list(module.parameters())
         self._optimiser: torch.optim.Optimizer
         if optimiser == "adam":
-            self._optimiser = torch.optim.Adam(self._parameters, betas=(momentum, 0.999), fused=True)
+            self._optimiser = torch.optim.Adam(
+                self._parameters, betas=(momentum, 0.999), fused=True
+            )
         elif optimiser == "sgd":
             self._optimiser = torch.optim.SGD(self._parameters, momentum=momentum)
         else:

@@ -8,6 +8,7 @@
 #   update X STEP  writes $work/X+1.mdl, and may write $work/log/update.X.json; it is called again
 #                  with a smaller STEP if that model is rejected
 # It may also define `begin`, which prepares $work/0.mdl. A model's fMPE transform is X.fmpe.
+# A learner that updates as it reads defines no `accumulate`; its `update` writes log/acc.X.json.
 # shellcheck disable=SC2154 # the step sets those
 # shellcheck source=shares.sh
 . "$steps/lib/shares.sh"
@@ -27,6 +28,7 @@ nj=""                # parallel jobs; by default, one for each archive of the in
 stage=0              # the first iteration to run, if there are no held-out speakers
 
 begin() { :; }
+accumulates() { declare -F accumulate >/dev/null; }
 
 # set_up WORK DATA START-DIR: points the loop at a directory, its data and its first model.
 set_up() {
@@ -44,7 +46,7 @@ set_up() {
 divide() {
   feats=$fit lattices=$1 alignments=$alidir
   local stem=${1:+lat} shares=$dir/shares
-  if ! is_well_divided "$fit" "${1:-$alidir}" "${stem:-ali}"; then
+  if accumulates && ! is_well_divided "$fit" "${1:-$alidir}" "${stem:-ali}"; then
     make_shares "$fit" "$alidir" "$1" "$shares" "$work/log/shares"
     feats=$shares/JOB lattices=${1:+$shares} alignments=$shares${1:+/JOB}
   fi
@@ -61,6 +63,7 @@ gather() {
       "$fit" "$lang" "$alidir" "$work/denlats.$1"
     divide "$work/denlats.$1"
   fi
+  accumulates || return 0
   accumulate "$1"
   check_jobs "$fit" "$work/log/acc.$1" "$work/log/acc.$1.json" "no ${denlats:+lattice or }alignment"
 }
