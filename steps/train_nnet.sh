@@ -40,7 +40,7 @@ if ((stage <= 1)); then
   run --num-threads "$num_threads" "$dir/log/train.log" \
     train-nnet-frames --loss="$loss" --num-epochs="$num_epochs" --seed="$seed" --device="$device" \
     --num-threads="$num_threads" --max-skipped="$max_skipped" --checkpoint="$dir/checkpoint.npz" \
-    --summary="$dir/summary.json" "${transforms[@]}" "${more[@]}" \
+    --utterances="$data/utt2spk" --summary="$dir/summary.json" "${transforms[@]}" "${more[@]}" \
     "$alidir/final.mdl" "$data" "$alidir" "$dir/data_dev/utt2spk" "$dir/final.mdl"
 fi
 

@@ -91,7 +91,9 @@ def test_dropped_frames_have_no_gradient(example, rng):
     logits = torch.tensor(rng.normal(size=(6, 8)), requires_grad=True)
     kept, dropped = (
         torch.autograd.grad(
-            SequenceLoss(Mmi(MODEL, drop_frames=drop), MODEL)(logits, replace(example, alignment=alignment)),
+            SequenceLoss(Mmi(MODEL, drop_frames=drop), MODEL)(
+                logits, replace(example, alignment=alignment)
+            ),
             logits,
         )[0]
         for drop in (False, True)
@@ -117,7 +119,10 @@ def test_frame_losses_by_hand():
 def clusters(rng, count=8):
     """Frames that lie near their pdf's corner, beside a constant."""
     labels = rng.integers(0, 8, (count, 50), dtype=np.int32)
-    return [((np.eye(9)[y] * 5 + rng.normal(size=(50, 9)) * np.sign(np.arange(9)[::-1])).astype("f"), y) for y in labels]
+    return [
+        ((np.eye(9)[y] * 5 + rng.normal(size=(50, 9)) * np.sign(np.arange(9)[::-1])).astype("f"), y)
+        for y in labels
+    ]
 
 
 @pytest.mark.parametrize("activation", ["relu", "tanh"])
@@ -127,7 +132,9 @@ def test_numpy_pytorch_and_the_file_agree(activation, rng):
     scores = network.scores(data[0][0]).matrix()
     counts = np.bincount(np.concatenate([labels for _, labels in data])) + 1
     np.testing.assert_allclose(np.exp(scores) @ counts / counts.sum(), 1, rtol=1e-5)
-    np.testing.assert_allclose(NetworkModule(network).scores(data[0][0]).matrix(), scores, atol=1e-5)
+    np.testing.assert_allclose(
+        NetworkModule(network).scores(data[0][0]).matrix(), scores, atol=1e-5
+    )
     for binary in (True, False):
         read = ANY_MODEL.decode(Reader(None, NETWORK.encode(network, binary)))
         np.testing.assert_allclose(read.scores(data[0][0]).matrix(), scores, atol=1e-5)
@@ -168,7 +175,9 @@ def test_batches_hold_each_frame_once_with_its_own_context(lengths, batch_size, 
     read, found = [], []
     stream = (read.extend(own) or (own[:, None], own) for own in frames)
     rng = np.random.default_rng(0)
-    for inputs, labels in shuffled_batches(stream, np.array([-2, 0, 1]), batch_size, buffer_size, rng):
+    for inputs, labels in shuffled_batches(
+        stream, np.array([-2, 0, 1]), batch_size, buffer_size, rng
+    ):
         assert len(labels) <= batch_size
         assert len(read) - len(found) < buffer_size + 9
         found += zip(labels.tolist(), inputs.tolist(), strict=True)
@@ -212,9 +221,16 @@ def test_the_manuals_example_trains(tmp_path, monkeypatch):
         (tmp_path / name).symlink_to(REFERENCE / name)
     (tmp_path / "final.mdl").symlink_to(REFERENCE / "start.mdl")
     monkeypatch.chdir(tmp_path)
-    network = torch.nn.Linear(39, ANY_MODEL.decode(Reader(None, (tmp_path / "final.mdl").read_bytes())).transitions.num_pdfs)
+    network = torch.nn.Linear(
+        39,
+        ANY_MODEL.decode(Reader(None, (tmp_path / "final.mdl").read_bytes())).transitions.num_pdfs,
+    )
     torch.nn.init.zeros_(network.weight)
-    names = {"network": network, "optimiser": torch.optim.SGD(network.parameters(), 1e-5), "log_priors": None}
+    names = {
+        "network": network,
+        "optimiser": torch.optim.SGD(network.parameters(), 1e-5),
+        "log_priors": None,
+    }
     first = network.bias.detach().clone()
     exec(code, names)
     with names["features"], names["alignments"]:

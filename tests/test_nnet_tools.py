@@ -48,7 +48,16 @@ def network(held_out):
 
 def test_a_resumed_run_equals_an_unbroken_one(network, held_out, tmp_path):
     out, checkpoint = tmp_path / "out", tmp_path / "checkpoint"
-    command = ["train-nnet-frames", *SMALL, f"--checkpoint={checkpoint}", MODEL, FEATS, ALI, held_out, out]
+    command = [
+        "train-nnet-frames",
+        *SMALL,
+        f"--checkpoint={checkpoint}",
+        MODEL,
+        FEATS,
+        ALI,
+        held_out,
+        out,
+    ]
     call(*command, "--num-epochs=1")
     assert out.read_bytes() != network.read_bytes()
     assert "epoch 1:" not in call(*command, "--num-epochs=3")
@@ -80,7 +89,9 @@ def test_bad_utterances_are_skipped_and_bad_runs_leave_nothing(held_out, tmp_pat
     assert json.loads((tmp_path / "summary").read_text())["skipped"].keys() == {a, b, c}
 
 
-@pytest.mark.parametrize("criterion", ["mmi --boost=0.1 --drop-frames", "smbr --optimiser=sgd", "mce"])
+@pytest.mark.parametrize(
+    "criterion", ["mmi --boost=0.1 --drop-frames", "smbr --optimiser=sgd", "mce"]
+)
 def test_sequence_training_raises_the_objective(criterion, network, tmp_path):
     options = [*f"--criterion={criterion}".split(), SILENCE, "--dropout=0", "--ce-weight=0"]
     summary, objectives = tmp_path / "summary", []
@@ -121,7 +132,9 @@ def test_only_training_needs_pytorch(network, tmp_path):
         assert "pip install '.[nnet]'" in refused(name, *"abcde", **without)
     run("compute-loglikes", network, FEATS, "ark:numpy", **without)
     call("compute-loglikes", "--device=cpu", network, FEATS, f"ark:{tmp_path / 'torch'}")
-    ours, theirs = (np.vstack(list(load(tmp_path / n, MATRIX).values())) for n in ("numpy", "torch"))
+    ours, theirs = (
+        np.vstack(list(load(tmp_path / n, MATRIX).values())) for n in ("numpy", "torch")
+    )
     np.testing.assert_allclose(ours, theirs, atol=1e-4)
     assert run("ark-info", "--field=layers", network, **without).stdout == "2\n"
 

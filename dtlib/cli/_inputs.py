@@ -68,11 +68,14 @@ class Share:
         return self.job == self.worker == WHOLE and self.utterances is None
 
 
+utterances_option = option(
+    "--utterances", None, "Use only the keys that start this file's lines.", metavar="FILE"
+)
 share_options = bundle(
     "share",
     Share,
     option("--job", "1/1", "Do only this share of the work.", Parsed("J/N", Job.parse)),
-    option("--utterances", None, "Use only the keys that start this file's lines.", metavar="FILE"),
+    utterances_option,
     summary_option,
 )
 

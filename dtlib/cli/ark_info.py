@@ -18,6 +18,7 @@ from dtlib.io.encoding import read_object
 from dtlib.io.specifiers import is_specifier
 from dtlib.io.tables import read_table
 from dtlib.lattice.arrays import Lattice
+from dtlib.nnet.model import Network
 from dtlib.posteriors import Posteriors
 
 
@@ -34,6 +35,14 @@ def _facts(value: Any) -> dict[str, float]:
         case AntiModel(ml=ml):
             pdfs = int((value.pdf_weights > 0).sum())
             return _facts(ml) | {"anti_pdfs": pdfs, "anti_gaussians": value.num_anti_gaussians}
+        case Network(layers=layers):
+            return {
+                "transition_ids": value.transitions.num_ids,
+                "pdfs": value.transitions.num_pdfs,
+                "layers": len(layers),
+                "parameters": sum(weights.size + biases.size for weights, biases in layers),
+                "dimension": value.dim,
+            }
         case ModelStats(gaussians=sums):
             return {
                 "pdfs": len(value.offsets) - 1,

@@ -11,7 +11,13 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from dtlib.cli._inputs import FeatureOptions, Share, check_lengths, feature_options
+from dtlib.cli._inputs import (
+    FeatureOptions,
+    Share,
+    check_lengths,
+    feature_options,
+    utterances_option,
+)
 from dtlib.cli._summaries import check_skipped, max_skipped_option
 from dtlib.cli._tally import summary_option
 from dtlib.cli._tool import (
@@ -70,10 +76,14 @@ class _Frames(ExitStack):
         check_lengths(alignment=len(alignment), features=len(features))
         return features, self._transitions.pdf[alignment]
 
-    def survey(self, max_skipped: float) -> _Utterances:
+    def survey(self, utterances: str | None, max_skipped: float) -> _Utterances:
         """The training utterances, once, leaving out of every later pass those that are bad."""
         tally, dim, aligned = self.tally, None, set(self._alignments.keys())
-        for key in sorted(self._source.keys()):
+        if utterances is None:
+            keys = aligned.union(self._source.keys())
+        else:
+            keys = set(read_map(utterances, allow_empty=True))
+        for key in sorted(keys):
             with tally.attempt(key):
                 if key not in aligned:
                     raise UnusableUtteranceError("no alignment")
@@ -87,7 +97,6 @@ class _Frames(ExitStack):
                 self._parts[key in self._held_out].append(key)
                 if key not in self._held_out:
                     yield features, pdfs
-        tally.skip_unseen(sorted(aligned), "no features")
         tally.finish()
         check_skipped(tally, max_skipped)
         if not all(self._parts.values()):
@@ -143,6 +152,7 @@ def _describe(epoch: Epoch) -> str:
 @option("--checkpoint", None, "Save each epoch here; resume if it exists.", metavar="FILE")
 @descent_options
 @feature_options
+@utterances_option
 @max_skipped_option
 @summary_option
 @binary_option
@@ -165,6 +175,7 @@ def main(
     device: str,
     num_threads: int,
     feature_options: FeatureOptions,
+    utterances: str | None,
     max_skipped: float,
     summary: str | None,
     binary: bool,
@@ -189,8 +200,9 @@ def main(
     transitions = read_object(model, TRANSITION_MODEL)
     offsets = range(-context * context_step, context * context_step + 1, context_step)
     with _Frames(transitions, feature_options.open(feats, model), alignments, held_out) as frames:
+        surveyed = frames.survey(utterances, max_skipped)
         shape = offsets, [width] * num_layers, activation
-        first = initial_network(transitions, frames.survey(max_skipped), *shape, settings.seed)
+        first = initial_network(transitions, surveyed, *shape, settings.seed)
         trainer = FrameTrainer(first, settings, frames.held_out, device)
         # The first network holds the layers' sizes and the data's statistics.
         identity = asdict(settings) | {"network_or_corpus": zlib.crc32(NETWORK.encode(first))}

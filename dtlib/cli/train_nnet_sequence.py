@@ -8,7 +8,7 @@ import numpy as np
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import ALL, CriterionOptions, criterion_options
 from dtlib.cli._examples import Examples, References, reference_options
-from dtlib.cli._inputs import FeatureOptions, Share, feature_options
+from dtlib.cli._inputs import FeatureOptions, Share, feature_options, utterances_option
 from dtlib.cli._summaries import check_skipped, max_skipped_option
 from dtlib.cli._tally import summary_option
 from dtlib.cli._tool import NOT_NEGATIVE, POSITIVE, arguments, binary_option, option, tool
@@ -63,12 +63,12 @@ class _Timed:
 @tool
 @criterion_options(*ALL)
 @option("--ce-weight", 0.01, "Add this much cross-entropy to the loss.", NOT_NEGATIVE)
-@option("--learning-rate", 1e-4, "The rate; each utterance makes one step.", POSITIVE)
+@option("--learning-rate", 2e-4, "The rate; each utterance makes one step.", POSITIVE)
 @option("--step-size", 1.0, "Multiplies it.", POSITIVE)
 @descent_options
 @reference_options
 @feature_options
-@option("--utterances", None, "Use only the keys that start this file's lines.", metavar="FILE")
+@utterances_option
 @max_skipped_option
 @summary_option
 @binary_option

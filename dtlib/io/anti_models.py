@@ -5,18 +5,23 @@ import numpy as np
 from dtlib.errors import InputError
 from dtlib.gmm.anti import AntiModel
 from dtlib.gmm.model import GmmModel
+from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.encoding import Format, Reader, Writer
 from dtlib.io.matrices import VECTOR
 from dtlib.io.models import GMM, GMM_MODEL, anti_model_follows
 from dtlib.io.transitions import TRANSITION_MODEL
 
-__all__ = ["GMM_OR_ANTI_MODEL"]
+__all__ = ["GMM_OR_ANTI_MODEL", "read_gmm_or_anti_model"]
 
 _VERSION = 1
 
 
 def _read(reader: Reader) -> GmmModel | AntiModel:
-    transitions = TRANSITION_MODEL.read(reader)
+    return read_gmm_or_anti_model(reader, TRANSITION_MODEL.read(reader))
+
+
+def read_gmm_or_anti_model(reader: Reader, transitions: TransitionModel) -> GmmModel | AntiModel:
+    """The part of a model that follows its transitions."""
     if not anti_model_follows(reader):
         return GmmModel(transitions, GMM.read(reader))
     reader.expect(b"<AntiModel>")

@@ -4,7 +4,7 @@ import re
 from typing import Any
 
 from dtlib.errors import InputError
-from dtlib.io.anti_models import GMM_OR_ANTI_MODEL
+from dtlib.io.acoustic_models import ANY_MODEL
 from dtlib.io.encoding import Format, Reader, Writer
 from dtlib.io.lattices import FST_MAGIC, LATTICE
 from dtlib.io.matrices import MATRIX, VECTOR
@@ -24,7 +24,7 @@ FORMATS: dict[str, Format[Any]] = {
         POSTERIORS,
         LATTICE,
         TOKENS,
-        GMM_OR_ANTI_MODEL,
+        ANY_MODEL,
         TREE,
         MODEL_STATS,
     )
@@ -32,7 +32,7 @@ FORMATS: dict[str, Format[Any]] = {
 
 _LOOK_AHEAD = 1 << 20
 _LEADING_TOKENS: dict[bytes, Format[Any]] = {
-    b"<TransitionModel>": GMM_OR_ANTI_MODEL,
+    b"<TransitionModel>": ANY_MODEL,
     b"ContextDependency": TREE,
     b"<NUMPDFS>": MODEL_STATS,
 }
