@@ -23,6 +23,7 @@ name=$(basename "$(cd "$data" && pwd)")
 claim "$data" "$data/segments"
 mkdir -p "$logs" "$dir"
 rm -f "$data"/{feats.scp,cmvn.scp,utt2num_frames} # they describe the old features
+command rm -f "$dir/.raw_mfcc_$name".*.tmp # of killed jobs, so on every run
 
 split_data "$data"
 run JOB=1:"$nj" "$logs/make_mfcc_$name.JOB.log" \

@@ -28,13 +28,14 @@ accumulate() {
   run JOB=1:"$nj" "$work/log/acc.$1.JOB.log" \
     acc-stats-anti "${objective[@]}" "${reading[@]}" ${lattices:+"--lattices=$lattices"} \
     --confusions="$confusions" --summary="$work/log/acc.$1.JOB.json" \
-    "$work/$1.mdl" "$fit" "$alidir" "$work/num.$1.JOB.acc" "$work/anti.$1.JOB.acc"
+    "$work/$1.mdl" "$feats" "$alignments" "$work/num.$1.JOB.acc" "$work/anti.$1.JOB.acc"
+  sum_jobs "$work/log/sum.$1" "$work"/{num,anti}."$1".%.acc
 }
 
 # EM has no step to shorten, so the loop's step size scales the anti-models' weights.
 update() {
   run "$work/log/update.$1.log" \
-    est-antimodel --num-jobs="$nj" --weighting="$weighting" --weight-scale="$2" \
+    est-antimodel --num-jobs="$parts" --weighting="$weighting" --weight-scale="$2" \
     --num-gaussians="$num_gaussians" --min-count="$min_count" --summary="$work/log/update.$1.json" \
     "$work/$1.mdl" "$work/num.$1.%.acc" "$work/anti.$1.%.acc" "$work/$(($1 + 1)).mdl"
 }

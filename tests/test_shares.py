@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from dtlib.errors import InputError
 from dtlib.gmm.stats import ModelStats
 from dtlib.io.encoding import read_object, write_object
-from dtlib.io.jobs import Job, divide_by_frames
+from dtlib.io.jobs import Job, divide_by_frames, read_share
 from dtlib.io.lattices import LATTICE
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
@@ -41,7 +41,8 @@ def test_each_job_gets_files_with_only_its_share(tmp_path):
     seen = []
     for job in "123":
         keys = list(load(tmp_path / f"out/lat.{job}.gz", LATTICE))
-        assert keys == list(load(tmp_path / f"out/{job}/ali.1.gz", INTEGERS))
+        alignments = read_share(f"{tmp_path}/out/{job}", "ali", INTEGERS, Job(int(job), 3))
+        assert keys == [key for key, _ in alignments]
         assert keys == list(read_map(tmp_path / f"out/{job}/feats.scp"))
         assert sum(len(experiment.alignments[key]) for key in keys) == 1200
         seen += keys

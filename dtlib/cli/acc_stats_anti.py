@@ -9,8 +9,8 @@ from dtlib.errors import InputError
 from dtlib.gmm.anti import AntiModel, negative_examples
 from dtlib.gmm.stats import ModelStats
 from dtlib.io.anti_models import GMM_OR_ANTI_MODEL
-from dtlib.io.encoding import read_object, write_object
-from dtlib.io.stats import MODEL_STATS
+from dtlib.io.encoding import read_object
+from dtlib.io.stats import write_job_stats
 from dtlib.posteriors import Posteriors
 
 
@@ -64,6 +64,6 @@ def main(
             wrong = negative_examples(outcome.denominator, example.alignment, transitions)
             num.accumulate(negative, features, Posteriors.of_alignment(example.alignment))
             anti.accumulate(negative, features, wrong)
-    write_object(num_stats, MODEL_STATS, num, binary)
-    write_object(anti_stats, MODEL_STATS, anti, binary)
+    write_job_stats(num_stats, num, negative, share.job, binary)
+    write_job_stats(anti_stats, anti, negative, share.job, binary)
     examples.tally.finish()

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dtlib.cli._tool import COUNT, arguments, log, option, tool
 from dtlib.io.data import DataDir
-from dtlib.io.jobs import divide_by_frames, read_share
+from dtlib.io.jobs import JOB_FILE, Job, divide_by_frames, read_share
 from dtlib.io.sequences import INTEGERS
 from dtlib.io.specifiers import WriteSpecifier
 from dtlib.io.tables import TableWriter
@@ -58,6 +58,7 @@ def main(data: str, ali_dir: str, out_dir: str, num_jobs: int) -> None:
     shares = dict(enumerate(divide_by_frames(frames, num_jobs), 1))
     for job, keys in shares.items():
         source.subset(keys).write(folder / str(job))
+        write_lines(folder / str(job) / JOB_FILE, [str(Job(job, num_jobs))])
     job_of = {key: job for job, keys in shares.items() for key in keys if key in aligned}
     _deal_alignments(ali_dir, job_of, folder, num_jobs)
     write_map(folder / "first_keys", {keys[0]: job for job, keys in shares.items() if keys})

@@ -29,7 +29,7 @@ __all__ = [
 ]
 
 _T = TypeVar("_T")
-JOB_FILE = "job"  # in a data directory that holds one job's share: that job, as J/N
+JOB_FILE = "job"  # in a directory that holds one job's share: that job, as J/N
 
 
 @dataclass(frozen=True)
@@ -49,10 +49,14 @@ class Job:
     def __str__(self) -> str:
         return f"{self.number}/{self.count}"
 
+    def owns(self, directory: str | Path) -> bool:
+        """Whether a directory was split off for this job, so that all in it is the job's share."""
+        mark = Path(directory, JOB_FILE)
+        return mark.is_file() and [line for _, line in read_lines(mark)] == [str(self)]
+
     def utterances(self, speaker_of: Mapping[str, str], data: Path | None = None) -> list[str]:
-        """This job's utterances, sorted. If the directory `data` was split off for it, all are."""
-        mark = data and data / JOB_FILE
-        if mark and mark.is_file() and [line for _, line in read_lines(mark)] == [str(self)]:
+        """This job's utterances, sorted. `data` is the directory that they are from."""
+        if data is not None and self.owns(data):
             return sorted(speaker_of)
         return divide_by_speakers(speaker_of, self.count)[self.number - 1]
 
@@ -138,6 +142,8 @@ def read_share(
     if is_specifier(source):
         return islice(read_table(source, form), job.number - 1, None, job.count)
     paths = archives_in(source, stem)
+    if job.owns(source):
+        job = WHOLE
     if job.count <= len(paths):
         return read_table(ReadSpecifier(paths[job.block_of(len(paths))]), form)
     # More jobs than archives: those that share an archive take its entries in turn.

@@ -7,7 +7,7 @@ import os
 import re
 import shutil
 import time
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from pathlib import Path
 from typing import Any
 
@@ -85,11 +85,19 @@ class Provenance:
     def is_begun(self) -> bool:
         return self._journal.exists() and bool(_read(self._record))
 
+    def _files(self, leaving: Collection[str] = ()) -> Iterator[Path]:
+        for folder, below, names in os.walk(self._directory):
+            # A folder with a provenance of its own belongs to another step.
+            own = (name for name in below if not Path(folder, name, "provenance").exists())
+            below[:] = [name for name in own if name not in leaving]
+            yield from (Path(folder, name) for name in names)
+
     def remove_temporaries(self) -> None:
-        for folder in (self._directory, self._directory / "log", self.folder):
-            for path in folder.glob(".*.tmp"):
+        """Those of tools that were killed before they could."""
+        if any(self.folder.glob("*.unfinished")):
+            for path in self._files():
                 if _TEMPORARY.fullmatch(path.name):
-                    path.unlink()
+                    path.unlink(missing_ok=True)
 
     def start(self, run: dict[str, Any], *, alone: bool) -> None:
         """Forget the last run and, if no step is above this one, what others left unfinished."""
@@ -106,14 +114,8 @@ class Provenance:
     def _contents(self) -> dict[str, str]:
         """Every file that the step's own shell might write. It writes no archives."""
         contents = {}
-        for folder, below, names in os.walk(self._directory):
-            # A folder with a provenance of its own belongs to another step.
-            below[:] = [
-                name
-                for name in below
-                if name not in _BOOKKEEPING and not Path(folder, name, "provenance").exists()
-            ]
-            for path in (Path(folder, name) for name in names if name[0] != "."):
+        for path in self._files(leaving=_BOOKKEEPING):
+            if not path.name.startswith("."):
                 limit = 0 if path.suffix in (".gz", ".ark", ".acc") else float("inf")
                 contents[str(path.relative_to(self._directory))] = fingerprint(path, limit)
         return contents

@@ -48,7 +48,7 @@ divide() {
   local stem=${1:+lat} shares=$dir/shares
   if accumulates && ! is_well_divided "$fit" "${1:-$alidir}" "${stem:-ali}"; then
     make_shares "$fit" "$alidir" "$1" "$shares" "$work/log/shares"
-    feats=$shares/JOB lattices=${1:+$shares} alignments=$shares${1:+/JOB}
+    feats=$shares/JOB lattices=${1:+$shares} alignments=$shares/JOB
   fi
   reading=(--job=JOB/"$nj" --utterances="$feats/utt2spk" --lang="$lang" "${transforms[@]}")
   if [[ -f $fit/text ]]; then reading+=(--text="$feats/text"); fi

@@ -24,24 +24,15 @@ is_well_divided() {
 }
 
 # make_shares DATA ALI-DIR LATTICE-DIR OUT-DIR LOG-STEM: writes OUT-DIR/lat.JOB.gz, and OUT-DIR/JOB,
-# which serves as both the data and the alignment directory of that job. If LATTICE-DIR is empty, the
-# jobs go by OUT-DIR/ali.JOB.gz instead.
+# which serves as both the data and the alignment directory of that job. LATTICE-DIR may be "".
 make_shares() {
   local count
   rm -rf "$4"
   run "$5.log" plan-jobs --num-jobs="$nj" "$1" "$2" "$4"
-  if [[ -z $3 ]]; then
-    locally link_alignments "$4"
-    return
-  fi
+  [[ -n $3 ]] || return 0
   count=$(count_archives "$3")
   run JOB=1:"$count" "$5.JOB.log" deal-lattices --job=JOB/"$count" "$3" "$4"
   locally join_pieces "$4"
-}
-
-link_alignments() {
-  local job
-  for ((job = 1; job <= nj; job++)); do ln -s "$job/ali.1.gz" "$1/ali.$job.gz"; done
 }
 
 join_pieces() {
