@@ -30,6 +30,8 @@ check_phones "$lang" "$alidir"
 inherit "$alidir" "$dir"
 transforms_from "$alidir"
 read -ra more <<<"$train_opts"
+gpu=()
+if [[ $device == cuda* ]]; then gpu=(--gpu 1); fi
 
 if ((stage <= 0)); then
   rm -f "$dir"/{checkpoint.npz,final.mdl}
@@ -37,7 +39,7 @@ if ((stage <= 0)); then
 fi
 
 if ((stage <= 1)); then
-  run --num-threads "$num_threads" "$dir/log/train.log" \
+  run --num-threads "$num_threads" "${gpu[@]}" "$dir/log/train.log" \
     train-nnet-frames --loss="$loss" --num-epochs="$num_epochs" --seed="$seed" --device="$device" \
     --num-threads="$num_threads" --max-skipped="$max_skipped" --checkpoint="$dir/checkpoint.npz" \
     --utterances="$data/utt2spk" --summary="$dir/summary.json" "${transforms[@]}" "${more[@]}" \

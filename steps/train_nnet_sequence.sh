@@ -32,11 +32,13 @@ data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[
 use_criterion "$criterion"
 if $drop_frames; then objective+=(--drop-frames=true); fi
 read -ra more <<<"$train_opts"
+gpu=()
+if [[ $device == cuda* ]]; then gpu=(--gpu 1); fi
 
 update() {
   local -a text=()
   if [[ -f $fit/text ]]; then text=(--text="$fit/text"); fi
-  run --num-threads "$num_threads" "$work/log/update.$1.log" \
+  run --num-threads "$num_threads" "${gpu[@]}" "$work/log/update.$1.log" \
     train-nnet-sequence "${objective[@]}" ${learning_rate:+"--learning-rate=$learning_rate"} \
     ${ce_weight:+"--ce-weight=$ce_weight"} --step-size="$2" --seed=$((seed + $1)) --device="$device" \
     --num-threads="$num_threads" --max-skipped="$max_skipped" --utterances="$fit/utt2spk" \
