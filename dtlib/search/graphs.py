@@ -13,7 +13,8 @@ from dtlib.hmm.tree import PDF_CLASS, Leaf, Question, Tree
 from dtlib.search.epsilons import remove_easy_epsilons
 from dtlib.search.fst import Fst
 from dtlib.search.openfst import from_kaldifst, to_kaldifst
-from dtlib.types import Floats, Ints
+from dtlib.search.training_graphs import transition_costs
+from dtlib.types import Ints
 
 __all__ = ["decoding_graph"]
 
@@ -94,15 +95,14 @@ def _compose(left: Fst, right: Any) -> Any:
     return result
 
 
-def _self_loops(model: TransitionModel) -> tuple[Ints, Floats]:
-    """For each transition-id, its state's self-loop or 0, and the cost of not taking that loop."""
+def _self_loops(model: TransitionModel) -> Ints:
+    """For each transition-id, its state's self-loop or 0."""
     ids = np.flatnonzero(model.is_self_loop)
     of_state = np.zeros(len(model.states), np.int32)
     of_state[model.state[ids]] = ids
     loops = of_state[model.state]
     loops[0] = 0
-    staying = np.where(loops, np.exp(model.log_probs[loops]), 0)
-    return loops, -np.log(np.maximum(1 - staying, 1e-10))
+    return loops
 
 
 def _pdf_table(tree: Tree, windows: Ints, num_classes: int) -> Ints:
@@ -131,7 +131,7 @@ def _hmm_transducer(
     A disambiguation symbol passes through, as an input above the transition-ids.
     """
     first_ids = dict(zip(map(tuple, model.states.tolist()), model.first_id.tolist(), strict=False))
-    costs = (-scale * (model.log_probs + _self_loops(model)[1])).tolist()
+    costs = transition_costs(model, scale, 0).tolist()
 
     def hmm_arcs(phone: int, pdfs: Sequence[int], base: int) -> Iterator[_Arc]:
         states = model.topology.hmms[phone][:-1]
@@ -169,7 +169,8 @@ def _hmm_transducer(
 
 def _add_self_loops(fst: Fst, model: TransitionModel, scale: float) -> Fst:
     """Put each HMM state's self-loop at the end of the arcs that leave that HMM state."""
-    loops, leaving_costs = _self_loops(model)
+    loops, costs = _self_loops(model), transition_costs(model, 0, scale)
+    costs[0] = 0
     span = np.int64(model.num_ids + 1)
     # The start state counts as entered by an arc with no loop.
     ends = np.append(fst.target * span + loops[fst.input], fst.start * span)
@@ -187,12 +188,7 @@ def _add_self_loops(fst: Fst, model: TransitionModel, scale: float) -> Fst:
         np.concatenate([fst.input, nothing, loop[looping]]),
         np.concatenate([fst.output, nothing, np.zeros_like(loop[looping])]),
         np.concatenate(
-            [
-                fst.cost + scale * leaving_costs[fst.input],
-                nothing,
-                -scale * model.log_probs[loop[looping]],
-            ],
-            dtype=np.float32,
+            [fst.cost + costs[fst.input], nothing, costs[loop[looping]]], dtype=np.float32
         ),
         np.concatenate([home[pair_of_arc[:-1]], state[apart], home[looping]]),
     )
