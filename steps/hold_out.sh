@@ -24,6 +24,7 @@ parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
 
 require_files "$data"/{feats.scp,text,utt2spk} "$alidir"/{final.mdl,tree,ali.1.gz}
+require_grammar "$lang" "$graph"
 inherit "$alidir" "$dir"
 transforms_from "$alidir"
 if [[ -f $alidir/final.fmpe ]]; then cat "$alidir/final.fmpe" >"$dir/final.fmpe"; fi
@@ -33,7 +34,8 @@ locally data-subset "${chosen[@]}" --rest="$dir/data_fit" "$data" "$dir/data_dev
 
 # The same number of frames for each Gaussian as in the real model, and so the same overfitting.
 gaussians=$(ark-info --field=gaussians "$alidir/final.mdl")
-gaussians=$((gaussians * $(wc -l <"$dir/data_fit/utt2spk") / $(wc -l <"$data/utt2spk")))
+kept=$(wc -l <"$dir/data_fit/utt2spk") held=$(wc -l <"$dir/data_dev/utt2spk")
+gaussians=$((gaussians * kept / (kept + held)))
 growing=$(((num_iters * 2 + 2) / 3)) plan=fixed
 for ((x = 1; x < num_iters; x++)); do
   if ((x > growing && x % 2)); then plan+=,viterbi; else plan+=,fixed; fi

@@ -17,6 +17,7 @@ parse_arguments 4 "$@"
 dev=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 require_files "$dev"/{feats.scp,text,utt2spk} "$src/final.mdl"
+require_grammar "$lang" "$graph"
 claim "$dir"
 
 link_graph() {
@@ -25,7 +26,6 @@ link_graph() {
   ln -s "$(cd "$graph" && pwd)" "$dir/graph"
 }
 if [[ -z $graph ]]; then
-  [[ -f $lang/G.fst ]] || die "$lang/G.fst: no such file; give the lang directory that you test with, or --graph"
   graph=$dir/graph
   run "$dir/log/graph.log" make-graph "$lang" "$src" "$graph"
 else

@@ -73,6 +73,12 @@ def _terminate(number: int, _frame: object) -> NoReturn:
     raise SystemExit(128 + number)
 
 
+def _describe(error: Exception) -> str:
+    if isinstance(error, OSError) and error.filename is not None:
+        return f"{error.filename}: {error.strerror}"
+    return str(error) or "out of memory"
+
+
 class _Tool(click.Command):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         gc.freeze()  # what imports made lives to the end, so the exit need not scan it
@@ -110,7 +116,7 @@ class _Tool(click.Command):
             os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
             ctx.exit(128 + signal.SIGPIPE)
         except (DtlibError, OSError, MemoryError) as error:
-            log(f"ERROR: {error or 'out of memory'}")
+            log(f"ERROR: {_describe(error)}")
             ctx.exit(1)
         finally:
             signal.signal(signal.SIGTERM, previous)

@@ -1,6 +1,5 @@
 """Write the N best distinct word sequences of each lattice."""
 
-import re
 from collections.abc import Callable
 from contextlib import ExitStack
 from pathlib import Path
@@ -11,6 +10,7 @@ from dtlib.cli._tool import COUNT, arguments, option, tool
 from dtlib.io.lang import Vocabulary
 from dtlib.io.lattices import LATTICE
 from dtlib.io.sequences import INTEGERS
+from dtlib.io.specifiers import is_specifier
 from dtlib.io.streams import Output
 from dtlib.io.tables import TableWriter
 from dtlib.lattice.arrays import Lattice
@@ -69,7 +69,7 @@ def main(
     vocabulary = None if words is None else Vocabulary(words)
     tally = share.tally(lattices)
     with ExitStack() as stack:
-        if re.match(r"(\w+,)*(ark|scp)(,\w+)*:", out):
+        if is_specifier(out):
             write = _as_lattices(stack, out)
         else:
             write = _as_text(stack, Path(out), vocabulary)

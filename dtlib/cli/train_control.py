@@ -9,11 +9,12 @@ from dtlib.training.traps import traps
 
 def _facts(name: str) -> dict[str, float]:
     summary = read_json(name)
-    if not isinstance(summary, dict):
-        raise InputError(f"{name}: not the summary of a tool")
-    if "totals" in summary:
-        return {**summary["totals"], "utterances": len(summary["used"])}
-    return summary
+    match summary:
+        case {"totals": dict(totals), "used": list(used)}:
+            return {**totals, "utterances": len(used)}
+        case dict() if "totals" not in summary:
+            return summary
+    raise InputError(f"{name}: not the summary of a tool")
 
 
 def _ratio(facts: dict[str, float], name: str, of: str, scale: float = 1) -> float | None:

@@ -93,6 +93,8 @@ class History:
             if stored["version"] != _VERSION:
                 raise InputError(f"version {stored['version']} needs a newer dtlib")
             trials = [Trial(**trial) for trial in stored["iterations"]]
+            if not any(trial.accepted for trial in trials):
+                raise InputError("the history has no starting model")
             return cls(stored["judge"], trials, stored["warnings"])
         except (KeyError, TypeError):
             raise InputError("not the history of a training run") from None

@@ -46,7 +46,7 @@ set_option() {
   [[ $'\n'$declared == *$'\n'"$name "* ]] || die "--$1 is not an option; see --help"
   if [[ ${!name} =~ ^(true|false)$ && ! $2 =~ ^(true|false)$ ]]; then
     die "--$1 needs true or false, not '$2'"
-  elif [[ $name =~ ^(nj|stage|num_.*)$ && ! $2 =~ ^-?(0|[1-9][0-9]*)$ || $name$2 =~ ^nj[-0] ]]; then
+  elif [[ $name =~ ^(nj|stage|remake_every|num_.*)$ && ! $2 =~ ^-?(0|[1-9][0-9]*)$ || $name$2 =~ ^nj[-0] ]]; then
     die "--$1 needs a whole number, not '$2'"
   fi
   printf -v "$name" %s "$2"
@@ -69,7 +69,7 @@ parse_arguments() {
     if [[ $1 == --config ]]; then
       require_files "$2"
       # shellcheck source=/dev/null
-      . "$2" # lines of name=value, as for Kaldi's steps
+      . <(tr -d '\r' <"$2") # lines of name=value, as for Kaldi's steps
     else
       set_option "${1#--}" "$2"
     fi
@@ -81,7 +81,7 @@ parse_arguments() {
   fi
   command -v dtlib >/dev/null || die "dtlib's tools are not on PATH; activate its environment"
   # shellcheck disable=SC2034 # for the steps
-  args=("$@")
+  args=("${@/#-/./-}") # so that no program takes a path for an option
 }
 
 require_files() {
@@ -90,6 +90,12 @@ require_files() {
     [[ -e $file ]] || die "$file: no such file"
   done
   required+=("$@")
+}
+
+# require_grammar LANG GRAPH-DIR: held-out speakers are decoded with one or the other.
+require_grammar() {
+  [[ -n $2 || -f $1/G.fst ]] ||
+    die "$1/G.fst: no such file; give the lang directory that you test with, or --graph"
 }
 
 # run [--OPTION VALUE]... [JOB=1:N] LOG COMMAND...: an action that --cmd carries out.

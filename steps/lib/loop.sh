@@ -129,7 +129,8 @@ explore() {
 # choose_judge: sets `judge` to a directory from prepare_dev.sh, or to nothing.
 choose_judge() {
   [[ $judge_by =~ ^(rescoring|decoding)$ ]] || die "--judge-by needs rescoring or decoding"
-  [[ -z $dev || ($hold_out == 0 && -z $pilot) ]] || die "give only one of --dev and --hold-out"
+  if [[ $hold_out =~ ^[0.]*$ ]]; then hold_out=0; fi
+  [[ -z $dev || ($hold_out == 0 && -z $pilot) ]] || die "--dev cannot go with --hold-out or --pilot"
   [[ $stage == 0 || $hold_out$dev$pilot == 0 ]] || die "--stage cannot go with held-out speakers"
   judge="" opening=()
   if [[ -n $dev ]]; then
@@ -156,6 +157,7 @@ cannot see overfitting. Use other speakers, or --hold-out.")
 }
 
 train() {
+  ((stage >= 0 && num_iters >= 0)) || die "--stage and --num-iters cannot be negative"
   require_files "$data"/{feats.scp,utt2spk} "$lang/phones/silence.csl" "$alidir"/{final.mdl,ali.1.gz} \
     ${denlats:+"$denlats/lat.1.gz"}
   check_phones "$lang" "$alidir"

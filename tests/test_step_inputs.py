@@ -1,0 +1,60 @@
+"""What users type at a step, and what it answers."""
+
+import json
+from pathlib import Path
+
+import pytest
+
+from experiment import Experiment
+from support import AN4, ROOT, needs_shared, refused, run
+
+
+@pytest.fixture(scope="module")
+def experiment(tmp_path_factory):
+    return Experiment(tmp_path_factory.mktemp("inputs"))
+
+
+def test_leading_dash_config_with_crlf_and_a_share_of_zero(experiment, tmp_path):
+    (tmp_path / "options").write_bytes(b"num_iters=1\r\nhold_out=0.0\r\n")
+    run(*experiment.command(Path("-100% out"), "--config=options", "--nj=1", "--"), cwd=tmp_path)
+    history = json.loads((tmp_path / "-100% out/training.json").read_text())
+    assert (history["judge"], history["best"]) == ("none", 1)
+
+
+@pytest.mark.parametrize("option", ["--remake-every=often", "--stage=-1", "--num-iters=-1"])
+def test_bad_count_is_named_before_any_output(experiment, tmp_path, option):
+    assert option.partition("=")[0] in refused(*experiment.command(tmp_path / "out", option))
+    assert not (tmp_path / "out").exists()
+
+
+def test_missing_grammar_is_named_before_a_pilot_is_trained(tmp_path):
+    for name in ("feats.scp", "text", "utt2spk", "final.mdl", "tree", "ali.1.gz"):
+        (tmp_path / name).touch()
+    assert "G.fst" in refused(ROOT / "steps/hold_out.sh", *[tmp_path] * 3, tmp_path / "out")
+    assert not (tmp_path / "out").exists()
+
+
+def test_directory_that_cannot_be_made_is_named(experiment, tmp_path):
+    (tmp_path / "file").touch()
+    said = refused("data-subset", "--share=0.5", experiment.inputs[0], "file/out", cwd=tmp_path)
+    assert said.endswith("ERROR: file/out: Not a directory")
+
+
+@pytest.mark.parametrize("option", ["--conclude", "--summary=damaged"])
+def test_damaged_history_or_summary_is_named(tmp_path, option):
+    (tmp_path / "damaged").write_text('{"version": 1, "iterations": [], "totals": 3}')
+    assert "ERROR: damaged: " in refused("train-control", option, "damaged", cwd=tmp_path)
+
+
+@needs_shared
+def test_empty_lines_in_utt2spk_do_not_shrink_the_pilot(tmp_path):
+    data = tmp_path / "data"
+    run("data-subset", "--num-speakers=3", "data/train", data, cwd=AN4)
+    speakers = (data / "utt2spk").read_text()
+    (data / "utt2spk").write_text(speakers.replace("\n", "\n\n"))
+    options = ["--num-iters=3", "--nj=1", "--graph=exp/mono/graph"]
+    run(ROOT / "steps/hold_out.sh", *options, data, "data/lang", "exp/mono_ali", tmp_path, cwd=AN4)
+    full = int(run("ark-info", "--field=gaussians", AN4 / "exp/mono_ali/final.mdl").stdout)
+    kept = (tmp_path / "data_fit/utt2spk").read_text().count("\n")
+    wanted = full * kept // speakers.count("\n")
+    assert f"fixed:{wanted}" in (tmp_path / "log/train.log").read_text()
