@@ -99,8 +99,8 @@ class Input:
             else:
                 pending = inflater.unconsumed_tail or self._file.read(_CHUNK)
             try:
-                data = inflater.decompress(pending, size)
-            except isal_zlib.error as error:
+                data: bytes = inflater.decompress(pending, size)
+            except isal_zlib.error as error:  # type: ignore[misc]  # its stub is wrong
                 raise InputError(f"not valid gzip data ({error})") from None
             if data:
                 return data
