@@ -27,7 +27,6 @@ require_files "$data"/{feats.scp,text,utt2spk} "$alidir"/{final.mdl,tree,ali.1.g
 require_grammar "$lang" "$graph"
 inherit "$alidir" "$dir"
 transforms_from "$alidir"
-if [[ -f $alidir/final.fmpe ]]; then cat "$alidir/final.fmpe" >"$dir/final.fmpe"; fi
 chosen=(--share="$share" --seed="$seed")
 if [[ -n $speakers ]]; then chosen=(--speakers="$speakers"); fi
 locally data-subset "${chosen[@]}" --rest="$dir/data_fit" "$data" "$dir/data_dev"

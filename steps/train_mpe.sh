@@ -21,12 +21,7 @@ weight_tau="" # smoothing of the mixture weights; by default 5, and 10 for mpfe 
 parse_arguments 5 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
 
-# Occupancies are in units of accuracy, and a phone has about eight frames.
-case $criterion in
-  mpe | mwe) tau=${tau:-50} weight_tau=${weight_tau:-5} ;;
-  mpfe | smbr) tau=${tau:-200} weight_tau=${weight_tau:-10} ;;
-  *) die "--criterion needs mpe, mwe, mpfe or smbr" ;;
-esac
+[[ $criterion =~ ^(mpe|mwe|mpfe|smbr)$ ]] || die "--criterion needs mpe, mwe, mpfe or smbr"
 use_criterion "$criterion"
-accumulator=acc-stats-mpe
+use_ebw_for "$criterion"
 train

@@ -8,19 +8,23 @@ from operator import add
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import CriterionOptions
-from dtlib.cli._examples import Examples, References, reference_options
-from dtlib.cli._inputs import FeatureOptions, Share, check_lengths, feature_options, share_options
+from dtlib.cli._examples import Examples, References, check_occupancies, reference_options
+from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._parallel import in_processes, threads_option
 from dtlib.cli._tally import Tally
 from dtlib.cli._tool import Decorator, arguments, binary_option, bundle, option, stack
 from dtlib.criteria.base import Criterion
-from dtlib.errors import InputError, UnusableUtteranceError, blame
+from dtlib.errors import InputError
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
 from dtlib.io.encoding import read_object
 from dtlib.io.models import GMM_MODEL
+from dtlib.io.sequences import POSTERIORS
 from dtlib.io.stats import write_job_stats
+from dtlib.io.tables import TableWriter
 from dtlib.posteriors import Posteriors
+
+_NEGLIGIBLE = 1e-5  # of a frame
 
 
 @dataclass(frozen=True)
@@ -39,6 +43,7 @@ class Accumulation:
     share: Share
     num_threads: int
     lattices: str | None = None
+    write_occupancies: str | None = None
 
     @contextmanager
     def _examples(self, model: GmmModel, share: Share) -> Iterator[Examples]:
@@ -54,8 +59,14 @@ class Accumulation:
     ) -> tuple[list[ModelStats], Tally]:
         num, den, *ml = stats = [ModelStats.zeros(model) for _ in range(2 + bool(self.ml_stats))]
         with self._examples(model, share) as examples:
-            for _, features, example, outcome in examples.outcomes(criterion):
+            table = None
+            if self.write_occupancies is not None:
+                table = examples.enter_context(TableWriter(self.write_occupancies, POSTERIORS))
+            for key, features, example, outcome in examples.outcomes(criterion):
                 assert features is not None
+                if table is not None:
+                    table.write(key, difference := outcome.difference(_NEGLIGIBLE))
+                    examples.tally.add({"disputed": float(abs(difference.weights).sum()) / 2})
                 num.accumulate(model, features, outcome.numerator)
                 den.accumulate(model, features, outcome.denominator)
                 if ml:
@@ -68,6 +79,8 @@ class Accumulation:
             s.partition(":")[2] in ("-", "/dev/stdin") for s in sources
         ):
             raise InputError("with --num-threads each worker reads the input, so it cannot be '-'")
+        if self.num_threads > 1 and self.write_occupancies is not None:
+            raise InputError("--write-occupancies cannot go with --num-threads; use more jobs")
         model = read_object(self.model, GMM_MODEL)
         gather = partial(
             self._gather, model, options.build(model.transitions, self.references, self.model)
@@ -90,6 +103,12 @@ def accumulation_options(*, lattices: bool) -> Decorator:
     inputs = ["LATTICES", "ALIGNMENTS"] if lattices else ["ALIGNMENTS"]
     return stack(
         option("--ml-stats", None, "Also write ML statistics, for I-smoothing.", metavar="STATS"),
+        option(
+            "--write-occupancies",
+            None,
+            "Also write numerator minus denominator, for fmmi-acc.",
+            metavar="WSPEC",
+        ),
         threads_option,
         binary_option,
         reference_options,
@@ -119,11 +138,7 @@ def accumulate_given(
         for key, posteriors in entries:
             with tally.attempt(key):
                 features = acoustics.features(key)
-                with blame(f"{source}: key '{key}'"):
-                    model.transitions.check_ids(posteriors.labels)
-                check_lengths(features=len(features), labels=posteriors.num_frames)
-                if not abs(posteriors.weights).sum() < 1e12:
-                    raise UnusableUtteranceError("NaN or infinite posteriors")
+                check_occupancies(posteriors, len(features), model.transitions, source, key)
                 parts = posteriors.split_by_sign() if split else [posteriors]
                 for stats, part in zip(all_stats, parts, strict=True):
                     stats.accumulate(model, features, part)

@@ -16,8 +16,10 @@ from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.features import FeatureSource
 from dtlib.io.jobs import open_keyed
 from dtlib.io.lang import LangDirectory, parse_phone_list
-from dtlib.io.sequences import INTEGERS
+from dtlib.io.sequences import INTEGERS, POSTERIORS
+from dtlib.io.tables import read_table
 from dtlib.lattice.arrays import Lattice
+from dtlib.posteriors import Posteriors
 from dtlib.types import Features, Ints
 
 
@@ -83,6 +85,16 @@ def aligned_features(
             yield key, features, alignment
 
 
+def check_occupancies(
+    occupancies: Posteriors, num_frames: int, transitions: TransitionModel, source: str, key: str
+) -> None:
+    with blame(f"{source}: key '{key}'"):
+        transitions.check_ids(occupancies.labels)
+    check_lengths(features=num_frames, labels=occupancies.num_frames)
+    if not abs(occupancies.weights).sum() < 1e12:
+        raise UnusableUtteranceError("NaN or infinite posteriors")
+
+
 class Examples(ExitStack):
     """Drives a criterion over a job's lattices or, with none, its alignments; keeps the tally."""
 
@@ -127,6 +139,18 @@ class Examples(ExitStack):
             scores, lengths["features"] = self._acoustics.model.scores(features), len(features)
         check_lengths(**lengths)
         return features, Example(alignment, lattice, scores, self._references.words(key))
+
+    def stored(self) -> Iterator[tuple[Features | None, Posteriors, Ints]]:
+        """Features, occupancies and alignments, if occupancies were given as the lattices."""
+        tally = self.tally
+        for key, occupancies in self._share.select(read_table(tally.source, POSTERIORS)):
+            with tally.attempt(key):
+                features, example = self._join(key, None, self._alignments.get(key))
+                check_occupancies(
+                    occupancies, len(example.alignment), self._transitions, tally.source, key
+                )
+                tally.use(key, frames=len(example.alignment))
+                yield features, occupancies, example.alignment
 
     def outcomes(
         self, criterion: Criterion

@@ -10,7 +10,7 @@ from dtlib.cli._tally import Tally, summary_option
 from dtlib.cli._tool import POSITIVE, Parsed, bundle, option
 from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.io.encoding import Format
-from dtlib.io.features import FeatureSource, open_features
+from dtlib.io.features import FeatureSource, fmpe_of, open_features
 from dtlib.io.jobs import WHOLE, Job, read_share
 from dtlib.io.lattices import LATTICE
 from dtlib.io.text import read_map
@@ -84,14 +84,22 @@ share_options = bundle(
 class FeatureOptions:
     feature_dir: str | None
     transform_dir: str | None
+    fmpe: str | None = None
 
     def open(self, source: str, model: str) -> FeatureSource:
-        directory = self.feature_dir
+        directory, fmpe = self.feature_dir, self.fmpe
         if directory is None and os.path.isdir(source):
             if not os.path.isfile(model):
                 raise InputError(f"{source}: say how to process its features with --feature-dir")
             directory = os.path.dirname(model)
-        return open_features(source, directory or ".", self.transform_dir)
+            if fmpe is None:
+                fmpe = fmpe_of(model) or ""
+        return open_features(source, directory or ".", self.transform_dir, fmpe)
+
+
+class _BeforeFmpe(FeatureOptions):
+    def open(self, source: str, model: str) -> FeatureSource:
+        return FeatureOptions(self.feature_dir, self.transform_dir, "").open(source, model)
 
 
 transform_dir_option = option(
@@ -100,17 +108,26 @@ transform_dir_option = option(
     "Where the fMLLR transforms (trans.*) are.  [default: the feature directory, if it has any]",
     metavar="DIR",
 )
+_feature_dir_option = option(
+    "--feature-dir",
+    None,
+    "If FEATS is a data directory: the experiment directory whose cmvn_opts, delta_opts, "
+    "splice_opts and final.mat apply.  [default: the model's]",
+    metavar="DIR",
+)
+fmpe_option = option(
+    "--fmpe",
+    None,
+    "The fMPE transform to apply; empty for none.  [default: for a data directory, the model's "
+    "(4.fmpe beside 4.mdl) or a named experiment directory's final.fmpe]",
+    metavar="FILE",
+)
 feature_options = bundle(
-    "feature_options",
-    FeatureOptions,
-    option(
-        "--feature-dir",
-        None,
-        "If FEATS is a data directory: the experiment directory whose cmvn_opts, delta_opts, "
-        "splice_opts and final.mat apply.  [default: the model's]",
-        metavar="DIR",
-    ),
-    transform_dir_option,
+    "feature_options", FeatureOptions, _feature_dir_option, transform_dir_option, fmpe_option
+)
+# For the tools whose features are the input of a transform.
+options_before_fmpe = bundle(
+    "feature_options", _BeforeFmpe, _feature_dir_option, transform_dir_option
 )
 
 

@@ -1,6 +1,7 @@
 """Putting together what parallel jobs report."""
 
 from collections import Counter
+from typing import Any
 
 from dtlib.cli._tally import Tally, describe_skipped, name_some
 from dtlib.cli._tool import SHARE, option, warn
@@ -19,6 +20,13 @@ def names_by_job(name: str, num_jobs: int | None) -> list[str]:
     return [f"{before}{job}{after}" for job in range(1, num_jobs + 1)]
 
 
+def read_summary(name: str) -> dict[str, Any]:
+    summary = read_json(name)
+    if not (isinstance(summary, dict) and summary.keys() >= {"used", "skipped", "totals"}):
+        raise InputError(f"{name}: not the summary of a job")
+    return summary
+
+
 def merge_summaries(
     pattern: str,
     num_jobs: int,
@@ -29,9 +37,7 @@ def merge_summaries(
 ) -> Tally:
     tally = Tally(utterances or pattern, summary)
     for name in names_by_job(pattern, num_jobs):
-        part = read_json(name)
-        if not (isinstance(part, dict) and part.keys() >= {"used", "skipped", "totals"}):
-            raise InputError(f"{name}: not the summary of a job")
+        part = read_summary(name)
         tally.absorb(part["used"], part["skipped"], part["totals"])
     if twice := [key for key, count in Counter(tally.used).items() if count > 1]:
         raise InputError(f"{pattern}: the jobs used {name_some(twice)} more than once")

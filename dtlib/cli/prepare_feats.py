@@ -1,6 +1,6 @@
 """Write the features that an experiment directory's model sees."""
 
-from dtlib.cli._inputs import Share, share_options, transform_dir_option
+from dtlib.cli._inputs import Share, fmpe_option, share_options, transform_dir_option
 from dtlib.cli._tool import arguments, tool
 from dtlib.errors import InputError
 from dtlib.io.features import open_features
@@ -11,13 +11,21 @@ from dtlib.io.tables import TableWriter
 
 @tool
 @transform_dir_option
+@fmpe_option
 @share_options
 @arguments("DATA", "EXP-DIR", "FEATS-OUT")
-def main(data: str, exp_dir: str, feats_out: str, transform_dir: str | None, share: Share) -> None:
+def main(
+    data: str,
+    exp_dir: str,
+    feats_out: str,
+    transform_dir: str | None,
+    fmpe: str | None,
+    share: Share,
+) -> None:
     """Process the features of the data directory DATA as the option files in EXP-DIR say.
 
     That is CMVN; then deltas or, if there is a final.mat, splicing and that matrix; then any fMLLR
-    transforms. Our other tools do the same themselves when they are given a data directory.
+    transforms; then any final.fmpe. Our other tools do the same when given a data directory.
 
     \b
     Example:
@@ -27,7 +35,7 @@ def main(data: str, exp_dir: str, feats_out: str, transform_dir: str | None, sha
         raise InputError(f"{data}: expected a data directory, for its speakers and CMVN statistics")
     tally = share.tally(data)
     with (
-        open_features(data, exp_dir, transform_dir) as source,
+        open_features(data, exp_dir, transform_dir, fmpe) as source,
         TableWriter(feats_out, MATRIX) as writer,
     ):
         for key, features in share.features(source, tally):

@@ -1,24 +1,14 @@
 """Add up the GMM statistics of several jobs."""
 
-from dtlib.cli._stats import num_jobs_option
-from dtlib.cli._summaries import names_by_job
-from dtlib.cli._tool import Parsed, arguments, binary_option, log, option, tool
-from dtlib.errors import InputError
+from dtlib.cli._stats import names_to_sum, sum_options
+from dtlib.cli._tool import log, tool
 from dtlib.io.jobs import Job
 from dtlib.io.parts import read_sum, write_part
 from dtlib.io.stats import MODEL_STATS, read_summed_stats
 
 
 @tool
-@num_jobs_option
-@option(
-    "--job",
-    "1/1",
-    "Add up only this share of the files, as one branch of a tree of sums.",
-    Parsed("J/N", Job.parse),
-)
-@binary_option
-@arguments("STATS-OUT", "STATS...")
+@sum_options
 def main(
     stats_out: str, stats: tuple[str, ...], num_jobs: int | None, job: Job, binary: bool
 ) -> None:
@@ -30,10 +20,7 @@ def main(
     Example:
       sum-stats num.acc num.1.acc num.2.acc
     """
-    names = [name for pattern in stats for name in names_by_job(pattern, num_jobs)]
-    if job.count > len(names):
-        raise InputError(f"{len(names)} files cannot be shared among {job.count} jobs")
-    names = names[job.block_of(len(names))]
+    names = names_to_sum(stats, num_jobs, job)
     total, stamp = (
         read_sum(names, MODEL_STATS) if job.count > 1 else (read_summed_stats(names), None)
     )

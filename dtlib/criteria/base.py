@@ -50,6 +50,11 @@ class Outcome:
     numerator: Posteriors
     denominator: Posteriors
 
+    def difference(self, negligible: float = 0.0) -> Posteriors:
+        """Numerator minus denominator, less the entries of either that are `negligible`."""
+        num, den = (p.select(p.weights > negligible) for p in (self.numerator, self.denominator))
+        return num - den
+
     @classmethod
     def without_occupancies(cls, objective: float | None, num_frames: int) -> "Outcome":
         nothing = Posteriors(num_frames, np.zeros(0, np.int32), np.zeros(0, np.int32), np.zeros(0))

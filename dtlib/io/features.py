@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack
 from functools import partial
@@ -21,7 +22,7 @@ from dtlib.io.tables import KeyedTable
 from dtlib.io.text import parse_boolean, read_map, read_options
 from dtlib.types import Features
 
-__all__ = ["FeatureSource", "open_features", "read_pipeline"]
+__all__ = ["FeatureSource", "fmpe_of", "open_features", "read_pipeline"]
 
 _Loader: TypeAlias = Callable[[], Features]
 
@@ -162,14 +163,61 @@ class _DirectoryFeatures(FeatureSource):
             yield key, partial(self.__getitem__, key)
 
 
+class _TransformedFeatures(FeatureSource):
+    """Another source's features, through an fMPE transform."""
+
+    def __init__(self, source: FeatureSource, fmpe: str | Path) -> None:
+        from dtlib.io.fmpe import FMPE
+
+        super().__init__(source.name)
+        with ExitStack() as on_failure:
+            self._source = on_failure.enter_context(source)
+            self._fmpe, self._fmpe_name = read_object(fmpe, FMPE), fmpe
+            self.enter_context(on_failure.pop_all())
+
+    def _transformed(self, key: str, load: _Loader) -> Features:
+        features = load()
+        with blame(f"{self.name}: key '{key}': {self._fmpe_name}"):
+            return _usable(self._fmpe(features))
+
+    def __getitem__(self, key: str) -> Features:
+        return self._transformed(key, lambda: self._source[key])
+
+    def keys(self) -> list[str]:
+        return self._source.keys()
+
+    def loaders(self, job: Job = WHOLE) -> Iterator[tuple[str, _Loader]]:
+        for key, load in self._source.loaders(job):
+            yield key, partial(self._transformed, key, load)
+
+
+def fmpe_of(model: str | Path) -> str | None:
+    """The fMPE transform that belongs to a model, if there is one: 4.fmpe beside 4.mdl."""
+    name = os.path.splitext(str(model).removesuffix(".gz"))[0] + ".fmpe"
+    return name if os.path.lexists(name) else None
+
+
 def open_features(
-    source: str | Path, feature_dir: str | Path = ".", transform_dir: str | Path | None = None
+    source: str | Path,
+    feature_dir: str | Path = ".",
+    transform_dir: str | Path | None = None,
+    fmpe: str | Path | None = None,
 ) -> FeatureSource:
     """Open an rspecifier of final features, or a data directory.
 
     A data directory's features are processed as `feature_dir` says. fMLLR transforms come from
-    `transform_dir` or, by default, from `feature_dir` if it has any.
+    `transform_dir` or, by default, from `feature_dir` if it has any. Last comes the transform
+    `fmpe`: by default the `final.fmpe` of `feature_dir`, for a data directory; "" means none.
     """
+    if fmpe is None and os.path.isdir(source):
+        fmpe = fmpe_of(Path(feature_dir, "final.mdl"))
+    features = _open_before_fmpe(source, feature_dir, transform_dir)
+    return _TransformedFeatures(features, fmpe) if fmpe else features
+
+
+def _open_before_fmpe(
+    source: str | Path, feature_dir: str | Path, transform_dir: str | Path | None
+) -> FeatureSource:
     if isinstance(source, str) and is_specifier(source):
         return FeatureSource(source)
     if not Path(source).is_dir():

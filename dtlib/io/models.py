@@ -10,7 +10,7 @@ from dtlib.io.encoding import Format, Reader, Writer
 from dtlib.io.matrices import MATRIX, VECTOR, Array
 from dtlib.io.transitions import TRANSITION_MODEL
 
-__all__ = ["GMM", "GMM_MODEL", "MAX_PDFS", "anti_model_follows"]
+__all__ = ["GMM", "GMM_MODEL", "MAX_PDFS", "UBM", "anti_model_follows"]
 
 MAX_PDFS = 1 << 22
 
@@ -90,6 +90,11 @@ def anti_model_follows(reader: Reader) -> bool:
     return reader.peek(64).lstrip().startswith(b"<AntiModel>")
 
 
+def _read_ubm(reader: Reader) -> Gmm:
+    mixture = _read_mixture(reader)
+    return _joined([mixture], mixture[1].shape[1])
+
+
 def _read_model(reader: Reader) -> GmmModel:
     transitions = TRANSITION_MODEL.read(reader)
     if anti_model_follows(reader):
@@ -104,4 +109,6 @@ def _write_model(writer: Writer, model: GmmModel) -> None:
 
 GMM: Format[Gmm] = Format("gmm", _read_gmm, _write_gmm)
 """The mixtures of a model, without its transitions."""
+UBM: Format[Gmm] = Format("ubm", _read_ubm, _write_mixtures)
+"""A single mixture, such as Kaldi's `final.dubm`."""
 GMM_MODEL: Format[GmmModel] = Format("model", _read_model, _write_model)

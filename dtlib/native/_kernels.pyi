@@ -43,6 +43,26 @@ class GmmScorer(Scorer):
     def accumulate(
         self, frames: Ints, pdfs: Ints, weights: Floats, count: Floats, x: Floats, xx: Floats, /
     ) -> float: ...
+    def select(self, count: int, /) -> tuple[Ints, Features]: ...
+    def sum_lines(
+        self, frames: Ints, pdfs: Ints, weights: Floats, intercepts: Features, slopes: Features, /
+    ) -> Features: ...
+
+# projection.h
+class Projector:
+    def __init__(
+        self, blocks: Ints, shifts: Ints, weights: Floats, dim: int, isa: str, /
+    ) -> None: ...
+    def forward(self, gaussians: Ints, values: Features, matrix: Features, /) -> Features: ...
+    def backward(
+        self,
+        gaussians: Ints,
+        values: Features,
+        by_output: Features,
+        net: Features,
+        gross: Features,
+        /,
+    ) -> None: ...
 
 class AntiScorer(Scorer):
     def __init__(self, features: ArrayLike, gmm: PackedGmm, anti: Ints, /) -> None: ...

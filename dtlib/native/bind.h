@@ -81,6 +81,7 @@ class HeldLattice {
 
 void bind_criteria(py::module_& module);
 void bind_features(py::module_& module);
+void bind_fmmi(py::module_& module);
 void bind_gmm(py::module_& module);
 void bind_lattice(py::module_& module);
 void bind_lattice_search(py::module_& module);

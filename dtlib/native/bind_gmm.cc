@@ -61,6 +61,24 @@ void bind_gmm(py::module_& module) {
 
   py::class_<Holding<GmmScorer>, Scorer>(module, "GmmScorer")
       .def(py::init<Array<float>, std::shared_ptr<PackedGmm>>())
+      .def("select",
+           [](Holding<GmmScorer>& scorer, size_t count) {
+             Array<int32_t> best({scorer.num_frames(), count});
+             Array<float> shares({scorer.num_frames(), count});
+             without_gil([&] { scorer.select(mutable_matrix(best), mutable_matrix(shares)); });
+             return py::make_tuple(best, shares);
+           })
+      .def("sum_lines",
+           [](Holding<GmmScorer>& scorer, Array<int32_t> frames, Array<int32_t> pdfs,
+              Array<double> weights, Array<float> intercepts, Array<float> slopes) {
+             Array<float> sums({scorer.num_frames(), matrix(slopes).cols});
+             std::fill_n(sums.mutable_data(), sums.size(), 0.0f);
+             without_gil([&] {
+               scorer.add_lines(span(frames), span(pdfs), span(weights), matrix(intercepts),
+                                matrix(slopes), mutable_matrix(sums));
+             });
+             return sums;
+           })
       .def(
           "accumulate",
           [](Holding<GmmScorer>& scorer, Array<int32_t> frames, Array<int32_t> pdfs,

@@ -37,6 +37,7 @@ PYBIND11_MODULE(_kernels, module) {
   module.def("parse_reals", [](py::buffer text) { return to_numpy(parse_numbers<double>(Buffer(text))); });
   bind_features(module);
   bind_gmm(module);
+  bind_fmmi(module);
   bind_lattice(module);
   bind_criteria(module);
   bind_lattice_search(module);

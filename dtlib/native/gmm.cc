@@ -8,6 +8,8 @@ namespace {
 
 // A Gaussian's share of a frame below this adds nothing that single-precision statistics keep.
 constexpr double kNegligibleCount = 1e-10;
+// The same for the sum over a single frame.
+constexpr double kNegligibleShare = 1e-7;
 
 // Four rows at a time, so that each store is a whole vector.
 void transpose(Matrix<const float> in, float* out, size_t stride) {
@@ -33,9 +35,7 @@ PackedGmm::PackedGmm(Ints offsets, Doubles weights, Matrix<const double> means,
     require(offsets[pdf] < offsets[pdf + 1], "a pdf of the GMM has no Gaussians");
     largest_size_ = std::max(largest_size_, size_of(pdf));
   }
-  for (const SimdKernels* kernels : available_kernels())
-    if (!kernels_ && (instruction_set.empty() || instruction_set == kernels->name)) kernels_ = kernels;
-  if (!kernels_) throw InputError("this processor has no instruction set '" + instruction_set + "'");
+  kernels_ = &kernels_for(instruction_set);
 
   packed_.resize(weights.size * (2 * dim_ + 1));
   float* out = packed_.data();
@@ -75,13 +75,10 @@ void GmmScorer::score_window(int32_t frame, int32_t pdf, float* out) {
                         by_dimension_.data() + frame, stride_, posteriors_.data(), out);
 }
 
-double GmmScorer::accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmSums& sums) {
+template <class Visit>
+double GmmScorer::share_out(Ints frames, Ints pdfs, Doubles weights, double negligible, Visit visit) {
   check_pairs(*this, frames, pdfs);
-  const size_t dim = gmm_->dim(), rows = gmm_->num_gaussians();
   require(weights.size == frames.size, "expected one weight for each frame and pdf");
-  require(sums.count.size == rows && sums.sum.rows == rows && sums.sum_sq.rows == rows &&
-              sums.sum.cols == dim && sums.sum_sq.cols == dim,
-          "the statistics do not have the model's size");
 
   // One pdf at a time: its parameters and its sums stay in the cache, and a window serves a run.
   std::vector<int32_t> next(num_pdfs() + 1), order(frames.size);
@@ -89,7 +86,6 @@ double GmmScorer::accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmS
   std::partial_sum(next.begin(), next.end(), next.begin());
   for (size_t i = 0; i < pdfs.size; ++i) order[next[pdfs[i]]++] = i;
 
-  std::vector<double> x(dim);
   float scores[kMaxWindow];
   double total = 0;
   int32_t window_pdf = -1, window_start = 0;
@@ -98,17 +94,14 @@ double GmmScorer::accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmS
     double weight = 0;
     for (; i < order.size() && frames[order[i]] == frame && pdfs[order[i]] == pdf; ++i)
       weight += weights[order[i]];
-    if (std::abs(weight) < kNegligibleCount) continue;
+    if (std::abs(weight) < negligible) continue;
     if (pdf != window_pdf || !in_range(frame - window_start, window()))
       score_window(window_start = frame, window_pdf = pdf, scores);
     const int lane = frame - window_start;
     total += weight * scores[lane];
-    std::copy_n(features_[frame], dim, x.begin());
     for (size_t g = 0, row = gmm_->first_gaussian(pdf); g < gmm_->size_of(pdf); ++g, ++row) {
       const double count = weight * posteriors_[g * window() + lane];
-      if (std::abs(count) < kNegligibleCount) continue;
-      sums.count[row] += count;
-      gmm_->kernels().add(count, x.data(), dim, sums.sum[row], sums.sum_sq[row]);
+      if (!(std::abs(count) < negligible)) visit(frame, row, count);
     }
   }
   return total;
@@ -129,6 +122,57 @@ void AntiScorer::score_window(int32_t frame, int32_t pdf, float* out) {
   float anti[kMaxWindow];
   mixtures_.score_window(frame, anti_[pdf], anti);
   kernels_.oppose(anti, out);
+}
+
+double GmmScorer::accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmSums& sums) {
+  const size_t dim = gmm_->dim(), rows = gmm_->num_gaussians();
+  require(sums.count.size == rows && sums.sum.rows == rows && sums.sum_sq.rows == rows &&
+              sums.sum.cols == dim && sums.sum_sq.cols == dim,
+          "the statistics do not have the model's size");
+  std::vector<double> x(dim);
+  int32_t held = -1;
+  return share_out(frames, pdfs, weights, kNegligibleCount, [&](int32_t frame, size_t row, double count) {
+    if (frame != held) std::copy_n(features_[held = frame], dim, x.begin());
+    sums.count[row] += count;
+    gmm_->kernels().add(count, x.data(), dim, sums.sum[row], sums.sum_sq[row]);
+  });
+}
+
+void GmmScorer::add_lines(Ints frames, Ints pdfs, Doubles weights, Matrix<const float> intercepts,
+                          Matrix<const float> slopes, Matrix<float> out) {
+  const size_t dim = gmm_->dim(), rows = gmm_->num_gaussians();
+  require(intercepts.rows == rows && slopes.rows == rows && intercepts.cols == dim && slopes.cols == dim &&
+              out.rows == num_frames() && out.cols == dim,
+          "the derivative does not have the model's size");
+  share_out(frames, pdfs, weights, kNegligibleShare, [&](int32_t frame, size_t row, float count) {
+    const float *x = features_[frame], *a = intercepts[row], *b = slopes[row];
+    float* __restrict sum = out[frame];
+    for (size_t d = 0; d < dim; ++d) sum[d] += count * (a[d] + b[d] * x[d]);
+  });
+}
+
+void GmmScorer::select(Matrix<int32_t> best, Matrix<float> shares) {
+  const size_t size = gmm_->size_of(0), n = best.cols;
+  require(n >= 1 && n <= size, "cannot select that many Gaussians");
+  float scores[kMaxWindow];
+  for (size_t frame = 0; frame < num_frames(); ++frame) {
+    const size_t lane = frame % window();
+    if (lane == 0) score_window(frame, 0, scores);
+    int32_t* index = best[frame];
+    float* share = shares[frame];
+    std::fill_n(index, n, 0);
+    std::fill_n(share, n, -1.0f);
+    for (size_t g = 0; g < size; ++g) {
+      const float posterior = posteriors_[g * window() + lane];
+      if (!(posterior > share[n - 1])) continue;
+      size_t place = n - 1;
+      for (; place > 0 && posterior > share[place - 1]; --place)
+        share[place] = share[place - 1], index[place] = index[place - 1];
+      share[place] = posterior, index[place] = g;
+    }
+    const float total = std::accumulate(share, share + n, 0.0f);
+    for (size_t i = 0; i < n; ++i) share[i] /= total;
+  }
 }
 
 void check_pairs(const Scorer& scorer, Ints frames, Ints pdfs) {

@@ -23,6 +23,8 @@ struct SimdKernels {
 
 // Those that this processor runs, fastest first.
 std::vector<const SimdKernels*> available_kernels();
+// Those of this name, or the fastest if it is empty.
+const SimdKernels& kernels_for(const std::string& instruction_set);
 
 // All mixtures of a model. A Gaussian is stored as c, then a and b for each dimension, such that its
 // weighted log density is c - sum((a * x + b)^2). That takes two multiply-adds a dimension, like
@@ -62,8 +64,18 @@ class GmmScorer : public Scorer {
   void score_window(int32_t frame, int32_t pdf, float* out) override;
   // Adds each weighted (frame, pdf) to `sums`; returns the weighted sum of their scores.
   double accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmSums& sums);
+  // For each Gaussian g of each weighted (frame, pdf), adds its share of the weight times
+  // intercepts[g] + slopes[g] * x to the frame's row of `out`.
+  void add_lines(Ints frames, Ints pdfs, Doubles weights, Matrix<const float> intercepts,
+                 Matrix<const float> slopes, Matrix<float> out);
+  // Each frame's likeliest Gaussians of pdf 0, best first, and their posteriors among themselves.
+  void select(Matrix<int32_t> best, Matrix<float> shares);
 
  private:
+  // Calls visit(frame, Gaussian, its share of the weight); returns the weighted sum of the scores.
+  template <class Visit>
+  double share_out(Ints frames, Ints pdfs, Doubles weights, double negligible, Visit visit);
+
   std::shared_ptr<const PackedGmm> gmm_;
   Matrix<const float> features_;
   size_t stride_;

@@ -1,33 +1,17 @@
 // The GMM inner loops, written once with the compiler's vector types and instantiated for each
 // instruction set. The choice is made at run time, because the nodes of a grid differ.
-#include <cstring>
-
 #include "gmm.h"
-
-#define DTLIB_INLINE inline __attribute__((always_inline))
+#include "simd.h"
 
 namespace dtlib {
 namespace {
 
 template <int N>
-struct Vectors {
-  typedef float Floats __attribute__((vector_size(4 * N)));
-  typedef int32_t Integers __attribute__((vector_size(4 * N)));
-};
-
-template <int N>
-struct Lanes {
+struct Lanes : Vectors<N> {
   using Floats = typename Vectors<N>::Floats;
   using Integers = typename Vectors<N>::Integers;
+  using Vectors<N>::load, Vectors<N>::store;
 
-  static DTLIB_INLINE Floats load(const float* from) {
-    Floats values;
-    std::memcpy(&values, from, sizeof values);
-    return values;
-  }
-  static DTLIB_INLINE void store(const Floats& values, float* to) {
-    std::memcpy(to, &values, sizeof values);
-  }
   static DTLIB_INLINE Floats max(const Floats& a, const Floats& b) { return a > b ? a : b; }
 
   // exp(x) for x <= 0, as 2^n * exp(r) with |r| <= ln(2)/2. It stops at exp(-60), which keeps
@@ -131,8 +115,8 @@ DTLIB_KERNELS(portable, 4, )
 // The AVX-512 code on any processor, so that it can be tested where there is no AVX-512.
 DTLIB_KERNELS(portable16, 16, )
 #ifdef __x86_64__
-DTLIB_KERNELS(avx2, 8, __attribute__((target("avx2,fma"))))
-DTLIB_KERNELS(avx512, 16, __attribute__((target("avx512f,avx512dq,fma"))))
+DTLIB_KERNELS(avx2, 8, DTLIB_AVX2)
+DTLIB_KERNELS(avx512, 16, DTLIB_AVX512)
 #endif
 
 }  // namespace
@@ -145,6 +129,12 @@ std::vector<const SimdKernels*> available_kernels() {
 #endif
   kernels.insert(kernels.end(), {&portable, &portable16});
   return kernels;
+}
+
+const SimdKernels& kernels_for(const std::string& instruction_set) {
+  for (const SimdKernels* kernels : available_kernels())
+    if (instruction_set.empty() || instruction_set == kernels->name) return *kernels;
+  throw InputError("this processor has no instruction set '" + instruction_set + "'");
 }
 
 }  // namespace dtlib

@@ -156,7 +156,7 @@ check_phones() {
     die "$1/phones.txt and $2/phones.txt differ"
 }
 
-# inherit FROM TO: gives a new experiment directory the tree and feature options of an earlier one.
+# inherit FROM TO: gives a new experiment directory the tree and the features of an earlier one.
 inherit() {
   [[ ! $1 -ef $2 ]] || die "$2: the output directory must not be an input"
   claim "$2"
@@ -165,7 +165,7 @@ inherit() {
 copy_model_files() {
   mkdir -p "$2/log"
   local file
-  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat; do
+  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat final.fmpe; do
     if [[ -e $2/$file || -L $2/$file ]]; then rm -f "$2/$file"; fi
     if [[ -f $1/$file ]]; then cat "$1/$file" >"$2/$file"; fi
   done
@@ -187,7 +187,7 @@ check_jobs() {
 
 # sum_jobs LOG-STEM STATS...: adds up the statistics of $nj jobs as a tree, until so few files are
 # left that one process reads them quickly, and sets `parts` to their number. The last % in each
-# name stands for 1, 2, ... both before and after.
+# name stands for 1, 2, ... both before and after. `adder` names the tool, if not sum-stats.
 sum_jobs() {
   local stem=$1 fan_in=16 groups name
   local -a sums
@@ -195,7 +195,7 @@ sum_jobs() {
   for ((parts = nj; parts > fan_in; parts = groups)); do
     groups=$(((parts + fan_in - 1) / fan_in)) sums=()
     for name in "$@"; do
-      sums+=("&&" sum-stats --num-jobs="$parts" --job=JOB/"$groups" "${name%\%*}sum.JOB${name##*%}" "$name")
+      sums+=("&&" "${adder:-sum-stats}" --num-jobs="$parts" --job=JOB/"$groups" "${name%\%*}sum.JOB${name##*%}" "$name")
     done
     run JOB=1:"$groups" "$stem.$groups.JOB.log" "${sums[@]:1}"
     locally replace_by_sums "$parts" "$groups" "$@"

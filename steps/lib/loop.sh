@@ -9,6 +9,8 @@
 #                  with a smaller STEP if that model is rejected
 # It may also define `begin`, which prepares $work/0.mdl. A model's fMPE transform is X.fmpe.
 # A learner that updates as it reads defines no `accumulate`; its `update` writes log/acc.X.json.
+# A step with several kinds of iteration lists them in the array `kinds`, and finds the current one
+# in `kind`. Each kind has its own step size, and stops on its own.
 # shellcheck disable=SC2154 # the step sets those
 # shellcheck source=shares.sh
 . "$steps/lib/shares.sh"
@@ -27,6 +29,7 @@ max_skipped=0.1      # fail if more than this share of the utterances is skipped
 nj=""                # parallel jobs; by default, one for each archive of the input
 stage=0              # the first iteration to run, if there are no held-out speakers
 
+kinds=()
 begin() { :; }
 accumulates() { declare -F accumulate >/dev/null; }
 
@@ -34,7 +37,7 @@ accumulates() { declare -F accumulate >/dev/null; }
 set_up() {
   work=$1 fit=$2
   inherit "$alidir" "$work"
-  rm -f "$work"/final.{mdl,fmpe}
+  rm -f "$work"/final.{mdl,fmpe} "$work/0.fmpe"
   copy_file "$3/final.mdl" "$work/0.mdl"
   if [[ -f $3/final.fmpe ]]; then copy_file "$3/final.fmpe" "$work/0.fmpe"; fi
   transforms_from "$alidir"
@@ -70,9 +73,10 @@ gather() {
 
 # advance X STEP: makes model X+1.
 advance() {
-  if [[ -f $work/$1.fmpe ]]; then copy_file "$work/$1.fmpe" "$work/$(($1 + 1)).fmpe"; fi
+  locally carry_transform "$work/$1.fmpe" "$work/$(($1 + 1)).fmpe"
   update "$@"
 }
+carry_transform() { if [[ -f $1 ]]; then cat "$1" >"$2"; elif [[ -f $2 ]]; then rm "$2"; fi; }
 
 # decode_dev MODEL OUT-DIR [OPTION...]: lattices of the held-out speakers.
 decode_dev() {
@@ -83,7 +87,7 @@ decode_dev() {
 # consult X STEP [OPTION...]: judges model X, and sets `decision` and `step`.
 consult() {
   local x=$1 file answer dev_lattices=$judge
-  local -a options=(--iteration="$x" --step-size="$2" --max-rejections="$max_rejections" "${@:3}")
+  local -a options=(--iteration="$x" --step-size="$2" "${@:3}")
   if [[ -n $judge ]]; then
     if [[ $judge_by == decoding ]]; then
       dev_lattices=$work/dev_lattices
@@ -104,25 +108,33 @@ consult() {
   read -r decision step <<<"$answer"
 }
 
-# explore: runs the iterations, and lists the step size of each accepted one in `accepted`.
+# explore: runs the iterations, and lists the kind and step size of each accepted one in `accepted`.
 explore() {
-  local x step=$step_size decision tried
+  local x=$stage turn step decision tried allowed rejections=0
+  local -A next_step=() rejected=() stopped=()
   accepted=()
-  if ((stage <= 0)); then consult 0 "$step" "${opening[@]}"; fi
-  for ((x = stage; x < num_iters; x++)); do
+  if ((stage <= 0)); then consult 0 "$step_size" "${opening[@]}"; fi
+  for ((turn = stage; turn < num_iters; turn++)); do
+    kind=${kinds[turn]:-model}
+    [[ -z ${stopped[$kind]:-} ]] || continue
     gather "$x"
-    decision=retry
+    decision=retry step=${next_step[$kind]:-$step_size}
+    allowed=$((max_rejections + rejections - ${rejected[$kind]:-0}))
     while [[ $decision == retry ]]; do
       tried=$step
       advance "$x" "$tried"
-      consult $((x + 1)) "$tried"
+      consult $((x + 1)) "$tried" --max-rejections="$allowed"
+      if [[ $decision != accept ]]; then
+        rejections=$((rejections + 1)) rejected[$kind]=$((${rejected[$kind]:-0} + 1))
+      fi
     done
     rm -f "$work"/*."$x".*.acc
     if [[ $decision == stop ]]; then
       rm -f "$work/$((x + 1))".{mdl,fmpe}
-      break
+      stopped[$kind]=true
+    else
+      accepted+=("$kind $tried") next_step[$kind]=$step x=$((x + 1))
     fi
-    accepted+=("$tried")
   done
 }
 
@@ -183,8 +195,9 @@ train() {
     log "repeating the $best accepted iterations with all speakers"
     set_up "$dir" "$data" "$alidir"
     for ((x = 0; x < best; x++)); do
+      kind=${accepted[x]% *}
       gather "$x"
-      advance "$x" "${accepted[x]}"
+      advance "$x" "${accepted[x]#* }"
       rm -f "$work"/*."$x".*.acc
     done
   fi

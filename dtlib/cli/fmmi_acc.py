@@ -1,0 +1,107 @@
+"""Accumulate the gradient of any criterion by an fMMI transform."""
+
+from collections.abc import Iterator
+
+import click
+
+from dtlib.cli._acoustics import Acoustics
+from dtlib.cli._criteria import ALL, CriterionOptions, criterion_options
+from dtlib.cli._examples import Examples, References, reference_options
+from dtlib.cli._inputs import FeatureOptions, Share, options_before_fmpe, share_options
+from dtlib.cli._stats import read_stats_for
+from dtlib.cli._tool import arguments, binary_option, option, tool
+from dtlib.errors import InputError
+from dtlib.fmmi.differentials import Differentials
+from dtlib.fmmi.transform import Expansion
+from dtlib.fmmi.update import FmpeStats
+from dtlib.gmm.model import GmmModel
+from dtlib.io.encoding import read_object
+from dtlib.io.fmpe import FMPE, write_job_fmpe_stats
+from dtlib.io.models import GMM_MODEL
+from dtlib.posteriors import Posteriors
+from dtlib.types import Features, Ints
+
+
+class _Transforming(Acoustics):
+    """Gives y, and keeps the h behind the latest one."""
+
+    latest: Expansion
+
+    def __init__(
+        self, model: GmmModel, name: str, feats: str, options: FeatureOptions, fmpe: str
+    ) -> None:
+        self.fmpe = read_object(fmpe, FMPE)
+        if (dim := self.fmpe.ubm.dim) != model.dim:
+            raise InputError(
+                f"{fmpe}: its dimension is {dim}, but the model {name} needs {model.dim}"
+            )
+        super().__init__(model, name, feats, options)
+
+    def features(self, key: str) -> Features:
+        self.latest = self.fmpe.expand(super().features(key))
+        return self.fmpe.apply(self.latest)
+
+
+@tool
+@option("--model-derivative", None, "Add the indirect differential.", metavar="STATS")
+@option(
+    "--occupancies",
+    None,
+    "Use these instead of a criterion: this job's --write-occupancies, from the same model.",
+    metavar="RSPEC",
+)
+@criterion_options(*ALL)
+@binary_option
+@reference_options
+@options_before_fmpe
+@share_options
+@arguments("MODEL")
+@click.argument("transform", metavar="FMPE")  # `fmpe` is a field of the feature options
+@arguments("FEATS", "LATTICES", "ALIGNMENTS", "STATS")
+def main(
+    model: str,
+    transform: str,
+    feats: str,
+    lattices: str,
+    alignments: str,
+    stats: str,
+    model_derivative: str | None,
+    occupancies: str | None,
+    options: CriterionOptions,
+    binary: bool,
+    references: References,
+    feature_options: FeatureOptions,
+    share: Share,
+) -> None:
+    """Accumulate statistics for fmmi-update. FEATS are the features before the transform.
+
+    LATTICES is not read with --occupancies, nor for fd and lfmmi; write `none`.
+
+    \b
+    Example:
+      fmmi-acc --boost=0.1 --lang=data/lang --model-derivative=derivative.acc 1.mdl 1.fmpe \\
+        data/train exp/tri_denlats exp/tri_ali fmmi.acc
+    """
+    loaded, derivative = read_object(model, GMM_MODEL), None
+    if model_derivative is not None:
+        derivative = read_stats_for(loaded, model_derivative, None, "mv").gaussians
+    differentials = Differentials(loaded, derivative)
+    source = occupancies or (lattices if options.needs_lattices else None)
+    with (
+        _Transforming(loaded, model, feats, feature_options, transform) as acoustics,
+        Examples(loaded.transitions, acoustics, source, alignments, references, share) as examples,
+    ):
+
+        def computed() -> Iterator[tuple[Features | None, Posteriors, Ints]]:
+            criterion = options.build(loaded.transitions, references, model)
+            for _, features, example, outcome in examples.outcomes(criterion):
+                yield features, outcome.difference(), example.alignment
+
+        total = FmpeStats.zeros(acoustics.fmpe)
+        for features, difference, alignment in examples.stored() if occupancies else computed():
+            assert features is not None
+            parts = differentials(features, difference, alignment)
+            total.accumulate(acoustics.fmpe, acoustics.latest, *parts)
+            examples.tally.add({"disputed": float(abs(difference.weights).sum()) / 2})
+    write_job_fmpe_stats(stats, total, acoustics.fmpe, share.job, binary)
+    examples.tally.finish()
