@@ -8,7 +8,7 @@ import pytest
 from dtlib.io.encoding import read_object
 from dtlib.io.fmpe import FMPE
 from dtlib.io.matrices import MATRIX
-from dtlib.io.stats import MODEL_STATS
+from dtlib.io.stats import MODEL_DERIVATIVE
 
 from support import AN4, REFERENCE, ROOT, load, needs_shared, refused, run
 
@@ -52,8 +52,8 @@ def test_the_model_derivative_and_the_indirect_update_are_kaldis(start, tmp_path
     options = [f"--ml-stats={ml}", f"--write-occupancies={stored}"]
     tool("acc-stats-mmi", *options, "start.mdl", *INPUTS, num, den)
     tool("fmmi-derivative", "start.mdl", num, den, ml, derivative)
-    ours = read_object(derivative, MODEL_STATS).gaussians
-    theirs = read_object(REFERENCE / "fmmi.model-deriv.acc", MODEL_STATS).gaussians
+    ours = read_object(derivative, MODEL_DERIVATIVE).gaussians
+    theirs = read_object(REFERENCE / "fmmi.model-deriv.acc", MODEL_DERIVATIVE).gaussians
     for a, b in (ours.sum, theirs.sum), (ours.sum_sq, theirs.sum_sq):
         assert abs(a - b).max() < 1e-3 * abs(b).max()
     for options in [], [f"--occupancies={stored}"]:
@@ -69,6 +69,12 @@ def test_the_features_are_kaldis(tmp_path):
     assert len(theirs) == 3
     for key, features in theirs.items():
         np.testing.assert_allclose(ours[key], features, atol=1e-3)
+
+
+def test_a_transform_is_copied_through_text_and_described(tmp_path):
+    tool("ark-copy", "ark-copy --binary=false fmmi.direct.fmpe -|", tmp_path / "copy")
+    assert_same_transform(tmp_path / "copy", "fmmi.direct.fmpe")
+    assert tool("ark-info", "--field=contexts", tmp_path / "copy").stdout == "9\n"
 
 
 def test_inputs_that_do_not_fit_are_refused(start):
@@ -101,7 +107,6 @@ def test_later_steps_pick_up_the_transform(data, tmp_path):
     run(ROOT / "steps/align_si.sh", "--nj=1", data, "data/lang", fmmi, ali, cwd=AN4)
     options = ["--num-iters=1", "--nj=1", "--boost=0.1"]
     (resumed,) = trained("mmi", *options, data, "data/lang", ali, lattices, tmp_path / "mmi")
-    assert resumed > objectives[2]
     assert (tmp_path / "mmi/final.fmpe").read_bytes() == (fmmi / "3.fmpe").read_bytes()
 
     run("prepare-feats", "--fmpe=", data, ali, f"ark:{tmp_path / 'x'}", cwd=AN4)
@@ -109,6 +114,18 @@ def test_later_steps_pick_up_the_transform(data, tmp_path):
     x, y = (next(iter(load(tmp_path / name, MATRIX).values())) for name in "xy")
     np.testing.assert_allclose(y, read_object(fmmi / "3.fmpe", FMPE)(x), atol=1e-5)
     assert abs(y - x).max() > 0.01
+
+    options = ["--boost=0.1", "--lang=data/lang", f"--text={data}/text", "--summary=-"]
+    inputs = [
+        fmmi / "3.mdl",
+        f"ark:{tmp_path / 'y'}",
+        lattices,
+        ali,
+        tmp_path / "a",
+        tmp_path / "b",
+    ]
+    totals = json.loads(run("acc-stats-mmi", *options, *inputs, cwd=AN4).stdout)["totals"]
+    assert resumed == pytest.approx(totals["objective"] / totals["objective_frames"])
 
 
 def test_plain_posteriors_of_a_clustered_ubm_learn_without_lattices(data, tmp_path):

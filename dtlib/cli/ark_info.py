@@ -9,8 +9,9 @@ import numpy as np
 
 from dtlib.cli._tool import arguments, option, show, tool
 from dtlib.errors import InputError
+from dtlib.fmmi.transform import Fmpe
 from dtlib.gmm.anti import AntiModel
-from dtlib.gmm.model import GmmModel
+from dtlib.gmm.model import Gmm, GmmModel
 from dtlib.gmm.stats import ModelStats
 from dtlib.hmm.tree import Tree
 from dtlib.io.detect import FORMATS, Detector
@@ -50,6 +51,10 @@ def _facts(value: Any) -> dict[str, float]:
                 "dimension": sums.sum.shape[1],
                 "count": round(float(sums.count.sum()), 3),
             }
+        case Gmm():
+            return {"gaussians": value.num_gaussians, "dimension": value.dim}
+        case Fmpe(ubm=ubm, contexts=contexts, projection=projection):
+            return _facts(ubm) | {"contexts": len(contexts), "parameters": projection.size}
         case Tree():
             return {"context_width": value.width, "centre": value.centre, "pdfs": value.num_pdfs}
         case Lattice():

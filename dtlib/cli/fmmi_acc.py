@@ -1,6 +1,7 @@
 """Accumulate the gradient of any criterion by an fMMI transform."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 
 import click
 
@@ -8,16 +9,17 @@ from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import ALL, CriterionOptions, criterion_options
 from dtlib.cli._examples import Examples, References, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, options_before_fmpe, share_options
-from dtlib.cli._stats import read_stats_for
 from dtlib.cli._tool import arguments, binary_option, option, tool
-from dtlib.errors import InputError
+from dtlib.errors import InputError, blame
 from dtlib.fmmi.differentials import Differentials
 from dtlib.fmmi.transform import Expansion
 from dtlib.fmmi.update import FmpeStats
 from dtlib.gmm.model import GmmModel
+from dtlib.gmm.stats import ModelStats
 from dtlib.io.encoding import read_object
 from dtlib.io.fmpe import FMPE, write_job_fmpe_stats
 from dtlib.io.models import GMM_MODEL
+from dtlib.io.stats import MODEL_DERIVATIVE
 from dtlib.posteriors import Posteriors
 from dtlib.types import Features, Ints
 
@@ -84,7 +86,10 @@ def main(
     """
     loaded, derivative = read_object(model, GMM_MODEL), None
     if model_derivative is not None:
-        derivative = read_stats_for(loaded, model_derivative, None, "mv").gaussians
+        stored = read_object(model_derivative, MODEL_DERIVATIVE)
+        with blame(model_derivative):
+            replace(stored, transitions=ModelStats.zeros(loaded).transitions).check_fits(loaded)
+        derivative = stored.gaussians
     differentials = Differentials(loaded, derivative)
     source = occupancies or (lattices if options.needs_lattices else None)
     with (

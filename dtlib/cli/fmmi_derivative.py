@@ -9,7 +9,7 @@ from dtlib.fmmi.differentials import model_derivative
 from dtlib.gmm.stats import ModelStats
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
-from dtlib.io.stats import MODEL_STATS
+from dtlib.io.stats import MODEL_DERIVATIVE
 
 
 @tool
@@ -39,5 +39,5 @@ def main(
     )
     derivative = model_derivative(loaded.gmm, num - den, ml, min_count, min_variance)
     stats = replace(ModelStats.zeros(loaded), gaussians=derivative)
-    write_object(derivative_out, MODEL_STATS, stats, binary)
+    write_object(derivative_out, MODEL_DERIVATIVE, stats, binary)
     log(f"{(ml.count > min_count).sum()} of {len(ml.count)} Gaussians will follow the features")

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -76,7 +77,7 @@ class Step:
     def _change(self, rate: float) -> Features:
         curvature = self._gross / rate
         curvature += max(2 * self._l2_weight, 1e-20)
-        return np.divide(self._gradient, curvature, out=curvature)
+        return np.asarray(np.divide(self._gradient, curvature, out=curvature))
 
     def predicted_gain(self, rate: float) -> float:
         """To first order, of the objective (without its acoustic scale) less the penalty."""
@@ -88,7 +89,7 @@ class Step:
             return at_most
         low, high = at_most / 2**_SEARCHED_OCTAVES, at_most
         for _ in range(_BISECTIONS):
-            middle = (low * high) ** 0.5
+            middle = math.sqrt(low * high)
             low, high = (middle, high) if self.predicted_gain(middle) < gain else (low, middle)
         return low
 

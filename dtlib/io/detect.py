@@ -6,10 +6,11 @@ from typing import Any
 from dtlib.errors import InputError
 from dtlib.io.acoustic_models import ANY_MODEL
 from dtlib.io.encoding import Format, Reader, Writer
+from dtlib.io.fmpe import UBM_OR_FMPE
 from dtlib.io.lattices import FST_MAGIC, LATTICE
 from dtlib.io.matrices import MATRIX, VECTOR
 from dtlib.io.sequences import INTEGERS, POSTERIORS, TOKENS
-from dtlib.io.stats import MODEL_STATS
+from dtlib.io.stats import MODEL_DERIVATIVE, MODEL_STATS
 from dtlib.io.streams import TruncatedError
 from dtlib.io.trees import TREE
 
@@ -27,6 +28,7 @@ FORMATS: dict[str, Format[Any]] = {
         ANY_MODEL,
         TREE,
         MODEL_STATS,
+        UBM_OR_FMPE,
     )
 }
 
@@ -34,7 +36,8 @@ _LOOK_AHEAD = 1 << 20
 _LEADING_TOKENS: dict[bytes, Format[Any]] = {
     b"<TransitionModel>": ANY_MODEL,
     b"ContextDependency": TREE,
-    b"<NUMPDFS>": MODEL_STATS,
+    b"<NUMPDFS>": MODEL_DERIVATIVE,
+    b"<DiagGMM>": UBM_OR_FMPE,
 }
 _TEXT_PATTERNS: list[tuple[bytes, Format[Any]]] = [
     (rb"\s*\[[^\]]*\]\s*<NUMPDFS>", MODEL_STATS),

@@ -11,6 +11,7 @@ import numpy as np
 from dtlib.errors import InputError, blame
 from dtlib.fmmi.transform import Contexts, Fmpe
 from dtlib.fmmi.update import FmpeStats
+from dtlib.gmm.model import Gmm
 from dtlib.io.encoding import Format, Reader, Writer
 from dtlib.io.jobs import Job
 from dtlib.io.matrices import MATRIX
@@ -20,7 +21,7 @@ from dtlib.io.streams import Name
 from dtlib.native._kernels import parse_reals
 from dtlib.types import Features
 
-__all__ = ["FMPE", "FMPE_STATS", "read_summed_fmpe_stats", "write_job_fmpe_stats"]
+__all__ = ["FMPE", "FMPE_STATS", "UBM_OR_FMPE", "read_summed_fmpe_stats", "write_job_fmpe_stats"]
 
 _VERSION = 1
 
@@ -55,9 +56,23 @@ def _write_triangle(writer: Writer, triangle: Features) -> None:
 
 
 def _read_fmpe(reader: Reader) -> Fmpe:
+    found = _read_either(reader)
+    if not isinstance(found, Fmpe):
+        raise InputError("expected an fMPE transform but found only a UBM; see fmmi-init")
+    return found
+
+
+def _write_either(writer: Writer, value: Gmm | Fmpe) -> None:
+    if isinstance(value, Fmpe):
+        _write_fmpe(writer, value)
+    else:
+        UBM.write(writer, value)
+
+
+def _read_either(reader: Reader) -> Gmm | Fmpe:
     ubm = UBM.read(reader)
     if reader.at_end():
-        raise InputError("expected an fMPE transform but found only a UBM; see fmmi-init")
+        return ubm
     contexts = Contexts.parse(reader.token().decode(errors="replace"))
     scale, projection = reader.real(), _read_single(reader)
     colouring = _read_triangle(reader, ubm.dim)
@@ -114,6 +129,7 @@ def _write_stats(writer: Writer, stats: FmpeStats) -> None:
 
 
 FMPE: Format[Fmpe] = Format("fmpe", _read_fmpe, _write_fmpe)
+UBM_OR_FMPE: Format[Gmm | Fmpe] = Format("ubm-or-fmpe", _read_either, _write_either)
 FMPE_STATS: Format[FmpeStats] = Format("fmpe-stats", _read_stats, _write_stats)
 
 

@@ -13,8 +13,9 @@ from dtlib.io.matrices import MATRIX, VECTOR, Array
 from dtlib.io.models import MAX_PDFS
 from dtlib.io.parts import Stamp, checksum, read_sum, write_part
 from dtlib.io.streams import Name
+from dtlib.types import Floats
 
-__all__ = ["MODEL_STATS", "read_summed_stats", "write_job_stats"]
+__all__ = ["MODEL_DERIVATIVE", "MODEL_STATS", "read_summed_stats", "write_job_stats"]
 
 _FLAG_BITS = {"m": 1, "v": 2, "w": 4, "t": 8}
 
@@ -46,7 +47,10 @@ def _read_pdf(reader: Reader) -> tuple[int, Array, Array, Array]:
 def _read_stats(reader: Reader) -> ModelStats:
     if reader.peek(17).lstrip().startswith(b"<Trans"):
         raise InputError("expected statistics but found a model")
-    transitions = VECTOR.read(reader).astype(np.float64)
+    return _read_gaussians(reader, VECTOR.read(reader).astype(np.float64))
+
+
+def _read_gaussians(reader: Reader, transitions: Floats | None = None) -> ModelStats:
     reader.expect(b"<NUMPDFS>")
     pdfs = [_read_pdf(reader) for _ in range(reader.count("pdfs", MAX_PDFS))]
     if len({(flags, total.shape[1]) for flags, _, total, _ in pdfs}) != 1:
@@ -61,13 +65,18 @@ def _read_stats(reader: Reader) -> ModelStats:
         raise InputError("the statistics hold NaN or infinite values")
     offsets = np.cumsum([0, *map(len, parts[0])], dtype=np.int32)
     letters = "".join(letter for letter, bit in _FLAG_BITS.items() if flags[0] & bit)
+    transitions = np.zeros(1) if transitions is None else transitions
     return ModelStats(offsets, GmmStats(*sums), transitions, log_likelihood, frames, letters)
 
 
 def _write_stats(writer: Writer, stats: ModelStats) -> None:
+    VECTOR.write(writer, stats.transitions)
+    _write_gaussians(writer, stats)
+
+
+def _write_gaussians(writer: Writer, stats: ModelStats) -> None:
     gmm = stats.gaussians
     count, total, squares = (x.astype(np.float32) for x in (gmm.count, gmm.sum, gmm.sum_sq))
-    VECTOR.write(writer, stats.transitions)
     writer.token(b"<NUMPDFS>")
     writer.integer(len(stats.offsets) - 1)
     for start, end in zip(stats.offsets[:-1].tolist(), stats.offsets[1:].tolist(), strict=True):
@@ -91,6 +100,8 @@ def _write_stats(writer: Writer, stats: ModelStats) -> None:
 
 
 MODEL_STATS: Format[ModelStats] = Format("stats", _read_stats, _write_stats)
+MODEL_DERIVATIVE: Format[ModelStats] = Format("derivative", _read_gaussians, _write_gaussians)
+"""The same without transitions, as `gmm-get-stats-deriv` writes it."""
 
 
 def read_summed_stats(names: Iterable[Name], model: GmmModel | None = None) -> ModelStats:

@@ -16,6 +16,11 @@ method_mce() { on_lattices train_mce.sh "${brief[@]}" --acwt 0.07; }
 method_fd() { on_alignments train_fd.sh "${brief[@]}"; }
 method_lfmmi() { on_alignments train_lfmmi.sh --num-iters 4 --max-rejections 2 --boost 0.1 --den-lm "$graph"; }
 
+in_feature_space() { on_lattices train_fmmi.sh --max-rejections 1 --acwt 0.07 "$@"; }
+method_fbmmi() { in_feature_space --schedule ffmmm --tau 100 --boost 0.1; }
+method_fmmi() { in_feature_space --schedule ffm --tau 100; }
+method_fmpe() { in_feature_space --schedule ffm --criterion mpe; }
+
 # with_anti RUNNER OPTION...: on held-out speakers, only monophones gain from heavier anti-models.
 with_anti() {
   local scale=1
