@@ -12,6 +12,10 @@ def _files(pattern: str) -> list[str]:
     return sorted(str(path) for path in Path().glob(pattern))
 
 
+def _entry_point(tool: str) -> str:
+    return f"{tool} = dtlib.cli.{tool.replace('-', '_')}:main"
+
+
 class BuildWithScripts(build_py):  # type: ignore[misc]
     """Puts steps, utils and recipes inside the package, so that an installed copy has them."""
 
@@ -26,7 +30,10 @@ class BuildWithScripts(build_py):  # type: ignore[misc]
 
 ParallelCompile("DTLIB_BUILD_JOBS").install()
 setup(
-    scripts=_files("bin/*"),
+    # Not `scripts`: pip gives those a first line that fails if Python's path has a space.
+    entry_points={
+        "console_scripts": [_entry_point(Path(name).name) for name in _files("bin/[a-z]*")]
+    },
     cmdclass={"build_py": BuildWithScripts},
     ext_modules=[
         Pybind11Extension(
