@@ -6,7 +6,7 @@
 # OUT-DIR/data_fit. OUT-DIR/dev, their decoding, serves as --tuned-on. It needs PyTorch.
 #
 # Example:
-#   steps/train_nnet.sh --device cuda --cmd "run-slurm --gpu 1" data/train data/lang exp/tri_ali exp/nnet
+#   steps/train_nnet.sh --device cuda data/train data/lang exp/tri_ali exp/nnet
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 

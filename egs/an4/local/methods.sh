@@ -64,8 +64,9 @@ on_frames() {
 }
 
 method_nnet_ce() { on_frames --num-epochs 7; }
-method_nnet_se() { on_frames --num-epochs 4 --loss se; }
-method_nnet_hinge() { on_frames --num-epochs 4 --loss hinge; }
+# These two only show that the losses train: for a fair comparison, give them seven epochs too.
+method_nnet_se() { on_frames --num-epochs 2 --loss se; }
+method_nnet_hinge() { on_frames --num-epochs 2 --loss hinge; }
 
 # on_sequences OPTION...: goes on from nnet_ce, with its alignments, lattices and held-out speakers.
 on_sequences() {
