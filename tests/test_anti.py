@@ -251,3 +251,11 @@ def test_the_step_makes_a_model_that_aligns_decodes_and_rescores(tmp_path):
         run("rescore-lattice", option, model, lat, feats, new, cwd=AN4)
     for kind in ("ali", "lat", "new"):
         assert (tmp_path / f"a.{kind}").read_bytes() == (tmp_path / f"b.{kind}").read_bytes()
+
+
+def test_the_figure_pools_errors_and_not_rates(tmp_path):
+    for fold, (words, errors) in enumerate([(100, [10, 8]), (300, [10, 4])]):
+        curves = dict.fromkeys(["anti", "mmi_1", "mmi_2", "mmi_sqrt"], errors)
+        (tmp_path / str(fold)).write_text(json.dumps({"words": words, "errors": curves}))
+    run("python3", ROOT / "egs/an4/local/antimodel_figure.py", "0", "1", "figure", cwd=tmp_path)
+    assert json.loads((tmp_path / "figure.json").read_text())["wer"]["anti"] == [5, 3]
