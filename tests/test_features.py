@@ -47,8 +47,9 @@ def test_splicing_and_lda_equal_kaldis(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(("frames", "window"), [(1, 2), (3, 2), (30, 3)])
-def test_deltas_are_regression_slopes(rng, frames, window):
-    x = rng.normal(size=(frames, 2)).astype(np.float32)
+@pytest.mark.parametrize("dim", [1, 13, 16, 40])
+def test_deltas_are_regression_slopes(rng, frames, window, dim):
+    x = rng.normal(size=(frames, dim)).astype(np.float32)
     padded, times = np.pad(x, ((window, window), (0, 0)), "edge"), np.arange(2 * window + 1)
     slopes = [np.polyfit(times, padded[t + times], 1)[0] for t in range(frames)]
     np.testing.assert_allclose(add_deltas(x, 1, window), np.hstack([x, slopes]), atol=1e-6)

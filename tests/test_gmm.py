@@ -29,7 +29,9 @@ def random_stats(rng, gmm, frames=30):
 
 
 @pytest.mark.parametrize("isa", instruction_sets())
-@pytest.mark.parametrize(("dim", "most", "frames"), [(1, 1, 1), (3, 7, 17), (39, 20, 40)])
+@pytest.mark.parametrize(
+    ("dim", "most", "frames"), [(1, 1, 1), (3, 7, 17), (39, 20, 40), (4, 2, 512), (5, 3, 1500)]
+)
 def test_kernels_equal_numpy(rng, monkeypatch, isa, dim, most, frames):
     monkeypatch.setenv("DTLIB_SIMD", isa)
     gmm = random_gmm(rng, 9, dim, most)

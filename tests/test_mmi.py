@@ -61,3 +61,22 @@ def test_cancelling_and_frame_dropping():
     assert cancelled.denominator.weights.sum() == 2.5
     dropped = Mmi(TRANSITIONS, drop_frames=True)(example)
     assert (dropped.numerator.labels.tolist(), dropped.denominator.labels.tolist()) == ([8], [12])
+
+
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 0.5]), st.booleans(), st.booleans())
+def test_a_batch_gives_what_its_examples_give_alone(seed, boost, cancel, drop_frames):
+    rng = np.random.default_rng(seed)
+    options = {"boost": boost, "cancel": cancel, "drop_frames": drop_frames}
+    mmi, examples = Mmi(TRANSITIONS, silence_phones=[1], **options), []
+    for lattice in (random_lattice(rng) for _ in range(rng.integers(1, 5))):
+        on_a_path = lattice.ids_on(all_paths(lattice)[-1])
+        alignment = on_a_path if rng.random() < 0.7 else rng.integers(1, 13, len(on_a_path))
+        scores = MatrixScores(rng.normal(size=(len(alignment), 6)))
+        examples.append(Example(alignment.astype(np.int32), lattice, scores))
+    alone = [mmi(example) for example in examples]
+    scores = MatrixScores(np.concatenate([example.scores.matrix() for example in examples]))
+    objectives, *occupancies = mmi._of_batch(examples, scores)
+    assert objectives == [outcome.objective for outcome in alone]
+    for ours, side in zip(occupancies, ("numerator", "denominator"), strict=True):
+        parts = [getattr(outcome, side).to_matrix(np.arange(13), 13) for outcome in alone]
+        np.testing.assert_array_equal(ours.to_matrix(np.arange(13), 13), np.concatenate(parts))

@@ -11,5 +11,9 @@ __all__: list[str] = []
 # Tools make few cycles, and looking for them among NumPy's objects takes a tenth of a start.
 gc.set_threshold(100_000)
 
+# Once glibc has freed a block this large, it keeps smaller ones rather than handing each back to
+# the system and faulting its pages in again for the next utterance. This one is never touched.
+bytes(1 << 24)
+
 # Left alone, BLAS starts a thread for every core as NumPy loads: slow, and rude on a grid.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", os.environ.get("OMP_NUM_THREADS", "1"))

@@ -8,7 +8,7 @@ from operator import add
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import CriterionOptions
-from dtlib.cli._examples import Examples, References, check_occupancies, reference_options
+from dtlib.cli._examples import Examples, References, Stretch, check_occupancies, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._parallel import in_processes, threads_option
 from dtlib.cli._tally import Tally
@@ -54,23 +54,29 @@ class Accumulation:
         ):
             yield examples
 
+    def _written(self, examples: Examples, criterion: Criterion) -> Iterator[Stretch]:
+        table = examples.enter_context(TableWriter(self.write_occupancies or "", POSTERIORS))
+        for key, features, example, outcome in examples.outcomes(criterion):
+            assert features is not None
+            table.write(key, difference := outcome.difference(_NEGLIGIBLE))
+            examples.tally.add({"disputed": float(abs(difference.weights).sum()) / 2})
+            yield features, example.alignment, outcome.numerator, outcome.denominator
+
     def _gather(
         self, model: GmmModel, criterion: Criterion, share: Share
     ) -> tuple[list[ModelStats], Tally]:
         num, den, *ml = stats = [ModelStats.zeros(model) for _ in range(2 + bool(self.ml_stats))]
         with self._examples(model, share) as examples:
-            table = None
-            if self.write_occupancies is not None:
-                table = examples.enter_context(TableWriter(self.write_occupancies, POSTERIORS))
-            for key, features, example, outcome in examples.outcomes(criterion):
-                assert features is not None
-                if table is not None:
-                    table.write(key, difference := outcome.difference(_NEGLIGIBLE))
-                    examples.tally.add({"disputed": float(abs(difference.weights).sum()) / 2})
-                num.accumulate(model, features, outcome.numerator)
-                den.accumulate(model, features, outcome.denominator)
+            stretches = (
+                examples.occupancies
+                if self.write_occupancies is None
+                else partial(self._written, examples)
+            )
+            for features, alignment, numerator, denominator in stretches(criterion):
+                num.accumulate(model, features, numerator)
+                den.accumulate(model, features, denominator)
                 if ml:
-                    ml[0].accumulate(model, features, Posteriors.of_alignment(example.alignment))
+                    ml[0].accumulate(model, features, Posteriors.of_alignment(alignment))
         return stats, examples.tally
 
     def run(self, options: CriterionOptions) -> None:

@@ -1,9 +1,12 @@
 """Joining lattices, alignments, features and transcripts by key, for a criterion."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeAlias
+
+import numpy as np
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._inputs import Share, check_lengths
@@ -11,6 +14,7 @@ from dtlib.cli._tally import Tally
 from dtlib.cli._tool import Parsed, bundle, option
 from dtlib.cli._transcripts import Transcripts
 from dtlib.criteria.base import Criterion, Example, Outcome
+from dtlib.criteria.mmi import Mmi
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.features import FeatureSource
@@ -21,6 +25,10 @@ from dtlib.io.tables import read_table
 from dtlib.lattice.arrays import Lattice
 from dtlib.posteriors import Posteriors
 from dtlib.types import Features, Ints
+
+_Entry: TypeAlias = tuple[str, Lattice | None, Ints | None]
+Stretch: TypeAlias = tuple[Features, Ints, Posteriors, Posteriors]
+_BATCH_SIZE = 24_000  # transition-ids on lattices: enough to share the calls, yet within the cache
 
 
 @dataclass(frozen=True)
@@ -95,6 +103,21 @@ def check_occupancies(
         raise UnusableUtteranceError("NaN or infinite posteriors")
 
 
+def _batches(entries: Iterable[_Entry], limit: int) -> Iterator[list[_Entry]]:
+    """Runs of entries within the limit. An entry beyond it is a batch by itself."""
+    batch: list[_Entry] = []
+    size = 0
+    for entry in entries:
+        more = 1 + (0 if entry[1] is None else len(entry[1].transition_ids))
+        if batch and size + more > limit:
+            yield batch
+            batch, size = [], 0
+        batch.append(entry)
+        size += more
+    if batch:
+        yield batch
+
+
 class Examples(ExitStack):
     """Drives a criterion over a job's lattices or, with none, its alignments; keeps the tally."""
 
@@ -115,7 +138,7 @@ class Examples(ExitStack):
         self._alignments_name = alignments
         self._alignments = self.enter_context(open_keyed(alignments, "ali", INTEGERS, share.job))
 
-    def _entries(self) -> Iterator[tuple[str, Lattice | None, Ints | None]]:
+    def _entries(self) -> Iterator[_Entry]:
         if self._lattices is None:
             for key, alignment in self._share.read(self._alignments_name, "ali", INTEGERS):
                 yield key, None, alignment
@@ -124,7 +147,7 @@ class Examples(ExitStack):
                 yield key, lattice, self._alignments.get(key)
 
     def _join(
-        self, key: str, lattice: Lattice | None, alignment: Ints | None
+        self, key: str, lattice: Lattice | None, alignment: Ints | None, *, scored: bool = True
     ) -> tuple[Features | None, Example]:
         if alignment is None:
             raise UnusableUtteranceError("no alignment")
@@ -136,7 +159,8 @@ class Examples(ExitStack):
         features = scores = None
         if self._acoustics is not None:
             features = self._acoustics.features(key)
-            scores, lengths["features"] = self._acoustics.model.scores(features), len(features)
+            lengths["features"] = len(features)
+            scores = self._acoustics.model.scores(features) if scored else None
         check_lengths(**lengths)
         return features, Example(alignment, lattice, scores, self._references.words(key))
 
@@ -155,24 +179,68 @@ class Examples(ExitStack):
     def outcomes(
         self, criterion: Criterion
     ) -> Iterator[tuple[str, Features | None, Example, Outcome]]:
-        tally = self.tally
-        for key, lattice, alignment in self._entries():
-            with tally.attempt(key):
-                features, example = self._join(key, lattice, alignment)
-                with blame(f"{tally.source}: key '{key}'"):
-                    outcome = criterion(example)
-                frames, scored = len(example.alignment), outcome.objective is not None
-                tally.use(
-                    key,
-                    frames=frames,
-                    objective=outcome.objective or 0.0,
-                    objective_frames=frames * scored,
-                    references_missing=not scored,
-                )
-                if lattice is not None:
-                    tally.add({"arc_frames": len(lattice.transition_ids)})
-                yield key, features, example, outcome
+        yield from self._outcomes(criterion, self._entries())
         self.skip_unseen()
+
+    def _outcomes(
+        self, criterion: Criterion, entries: Iterable[_Entry]
+    ) -> Iterator[tuple[str, Features | None, Example, Outcome]]:
+        for key, lattice, alignment in entries:
+            with self.tally.attempt(key):
+                features, example = self._join(key, lattice, alignment)
+                with blame(f"{self.tally.source}: key '{key}'"):
+                    outcome = criterion(example)
+                self._count([key], [example], [outcome.objective])
+                yield key, features, example, outcome
+
+    def _count(
+        self, keys: Sequence[str], examples: Sequence[Example], objectives: Sequence[float | None]
+    ) -> None:
+        frames = [len(example.alignment) for example in examples]
+        scored = [n for n, value in zip(frames, objectives, strict=True) if value is not None]
+        self.tally.used += keys
+        self.tally.add(
+            {
+                "frames": sum(frames),
+                "objective": sum(value or 0.0 for value in objectives),
+                "objective_frames": sum(scored),
+                "references_missing": len(frames) - len(scored),
+            }
+        )
+        if lattices := [example.lattice for example in examples if example.lattice is not None]:
+            self.tally.add({"arc_frames": sum(len(x.transition_ids) for x in lattices)})
+
+    def occupancies(self, criterion: Criterion) -> Iterator[Stretch]:
+        """Features, alignment, numerator and denominator of an utterance, or several end to end."""
+        batched = isinstance(criterion, Mmi) and criterion._takes_batches
+        for entries in _batches(self._entries(), _BATCH_SIZE if batched else 0):
+            if isinstance(criterion, Mmi) and len(entries) > 1:
+                yield from self._of_batch(criterion, entries)
+                continue
+            for _, features, example, outcome in self._outcomes(criterion, entries):
+                assert features is not None
+                yield features, example.alignment, outcome.numerator, outcome.denominator
+        self.skip_unseen()
+
+    def _of_batch(self, criterion: Mmi, entries: list[_Entry]) -> Iterator[Stretch]:
+        assert self._acoustics is not None
+        usable = []
+        for key, lattice, alignment in entries:
+            with self.tally.attempt(key):
+                usable.append((key, *self._join(key, lattice, alignment, scored=False)))
+        if not usable:
+            return
+        keys, matrices, examples = zip(*usable, strict=True)
+        features, scores_of = np.concatenate(matrices), self._acoustics.model.scores
+        try:
+            objectives, num, den = criterion._of_batch(examples, scores_of(features))
+        except InputError:  # find out whose fault it is
+            for key, matrix, example in zip(keys, matrices, examples, strict=True):
+                with blame(f"{self.tally.source}: key '{key}'"):
+                    criterion(replace(example, scores=scores_of(matrix)))
+            raise
+        self._count(keys, examples, objectives)
+        yield features, np.concatenate([example.alignment for example in examples]), num, den
 
     def skip_unseen(self) -> None:
         if self._share.is_everything:

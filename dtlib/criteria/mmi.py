@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -12,8 +12,10 @@ from dtlib.criteria.base import Example, Outcome
 from dtlib.criteria.reference import ReferenceFinder
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.lattice.arrays import Lattice
+from dtlib.lattice.expansion import end_to_end
 from dtlib.lattice.paths import forward_backward
 from dtlib.posteriors import Posteriors
+from dtlib.scores import FrameScores
 from dtlib.types import Floats, Ints
 
 if TYPE_CHECKING:
@@ -91,6 +93,34 @@ class Mmi:
             own, num = self._transcript_paths(example, lattice, path, self.acoustic_scale)
             occupancies = against_posteriors(num, den, **self._treatment)
         return Outcome(None if own is None else own - total, *occupancies)
+
+    @property
+    def _takes_batches(self) -> bool:
+        return self._transcript_paths is None and isinstance(self._accuracy, FrameErrors)
+
+    def _of_batch(
+        self, examples: Sequence[Example], frame_scores: FrameScores
+    ) -> tuple[list[float | None], Posteriors, Posteriors]:
+        """Each example's objective, and the occupancies of them all, laid end to end.
+
+        On a thin lattice the calls cost more than the arithmetic. So whatever belongs to frames is
+        done once, as if for one long utterance, and only the sums over paths are done for each.
+        """
+        parts = [example.lattice for example in examples if example.lattice is not None]
+        alignment = np.concatenate([example.alignment for example in examples])
+        whole = Example(alignment, end_to_end(parts), frame_scores)
+        lattice = whole.rescored_lattice(self._transitions)
+        scores = boosted = lattice.scores(self.acoustic_scale)
+        if self._boost:
+            boosted = scores - self._boost * self._accuracy(lattice, whole).values
+        objectives, posteriors, arcs = [], np.empty(lattice.num_arcs), slice(0, 0)
+        for example, part in zip(examples, parts, strict=True):
+            arcs = slice(arcs.stop, arcs.stop + part.num_arcs)
+            total, posteriors[arcs] = forward_backward(part, boosted[arcs])
+            path = self._find_reference(part, own := scores[arcs], example)
+            objectives.append(None if path is None else float(own.take(path).sum()) - total)
+        den = lattice.cells.occupancies(posteriors)
+        return objectives, *against_alignment(alignment, den, **self._treatment)
 
     def _denominator(
         self, lattice: Lattice, scores: Floats, example: Example

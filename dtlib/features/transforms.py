@@ -41,7 +41,8 @@ class Normaliser:
         if not (stats[0, -1] >= 1 and np.isfinite(stats).all()):
             raise UnusableUtteranceError("the CMVN statistics are empty or not finite")
         moments = stats[:, :-1].astype(np.float64) / stats[0, -1]
-        moments[:, list(skip_dims)] = [[0], [1]][: len(stats)]
+        if skip_dims:
+            moments[:, list(skip_dims)] = [[0], [1]][: len(stats)]
         mean = moments[0].astype(np.float32)
         if not variances:
             return cls(mean)
@@ -54,7 +55,11 @@ class Normaliser:
                 f"the features have dimension {features.shape[1]} "
                 f"but the CMVN statistics have {len(self.mean)}"
             )
-        return features - self.mean if self.scale is None else (features - self.mean) * self.scale
+        if features.dtype == self.mean.dtype == np.float32:
+            centred = _kernels.subtract_row(features, self.mean)  # NumPy is slow on short rows
+        else:
+            centred = features - self.mean
+        return centred if self.scale is None else centred * self.scale
 
 
 @cache

@@ -87,7 +87,7 @@ class Step:
         """The learning rate that predicts this gain."""
         if self.predicted_gain(at_most) <= gain:
             return at_most
-        low, high = at_most / 2**_SEARCHED_OCTAVES, at_most
+        low, high = math.ldexp(at_most, -_SEARCHED_OCTAVES), at_most
         for _ in range(_BISECTIONS):
             middle = math.sqrt(low * high)
             low, high = (middle, high) if self.predicted_gain(middle) < gain else (low, middle)

@@ -34,6 +34,7 @@ MAX_OBJECT_BYTES = 1 << 32
 
 _MAX_TOKEN = 4096
 _TOKEN = re.compile(rb"\s*(\S+)(\s)")
+_PLAIN_KEY = re.compile(rb"\n?([!-~]{1,999}) (?=.)", re.DOTALL)
 _SPACE = re.compile(rb"\s*")
 _INT = struct.Struct("<bi")
 _INTEGER_RECORD = np.dtype("i1,<i4")
@@ -171,6 +172,14 @@ class Reader:
         if self._fill(_MAX_TOKEN) >= _MAX_TOKEN:
             raise InputError(f"found a key or token longer than the limit of {_MAX_TOKEN} bytes")
         return self.read_rest()
+
+    def _plain_key(self) -> bytes | None:
+        """An archive's next key, if it is an ordinary one and the buffer goes on after it."""
+        match = _PLAIN_KEY.match(self._buffer, self._position)
+        if match is None:
+            return None
+        self._position = match.end()
+        return match[1]
 
     def expect(self, *choices: bytes) -> bytes:
         """The next token, which must be one of `choices`."""

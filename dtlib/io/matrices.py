@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtlib.errors import InputError
-from dtlib.io.encoding import Format, Reader, Writer
+from dtlib.io.encoding import MAX_ELEMENTS, Format, Reader, Writer
 from dtlib.io.streams import TruncatedError
 from dtlib.native import _kernels
 from dtlib.native._kernels import parse_reals
@@ -31,6 +31,9 @@ _BINARY_TYPES = {
 
 def _read_type(reader: Reader, wanted: str) -> bytes:
     start = reader.peek(3)
+    if start.endswith(b" ") and _BINARY_TYPES.get(start) == wanted:
+        reader.read(3)
+        return start[:2]
     if len(start) < 3:
         raise TruncatedError
     found = "integers or posteriors" if start[0] == 4 else _BINARY_TYPES.get(start)
@@ -41,9 +44,10 @@ def _read_type(reader: Reader, wanted: str) -> bytes:
 
 def _read_compressed(reader: Reader, kind: bytes) -> Array:
     minimum, span, rows, cols = struct.unpack("<ffii", reader.read(16))
-    reader.check_count(rows, "rows")
-    reader.check_count(cols, "columns")
-    size = reader.check_count(rows * cols, "values")
+    size = rows * cols
+    if not (rows > 0 and 0 < size <= MAX_ELEMENTS):
+        for count, what in ((rows, "rows"), (cols, "columns"), (size, "values")):
+            reader.check_count(count, what)
     if kind == b"CM":
         return _kernels.expand_quantiles(reader.read(8 * cols + size), minimum, span, rows, cols)
     dtype, levels = ("<u2", 65535) if kind == b"CM2" else ("u1", 255)

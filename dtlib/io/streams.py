@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import os
-import re
 import sys
 import zlib
 from collections.abc import Iterator
@@ -34,8 +33,11 @@ class TruncatedError(InputError):
 
 def split_offset(name: Name) -> tuple[Name, int | None]:
     """`a.ark:17` gives ("a.ark", 17)."""
-    match = re.fullmatch(r"(.+):(\d{1,18})", name) if isinstance(name, str) else None
-    return (match[1], int(match[2])) if match else (name, None)
+    if isinstance(name, str):
+        path, _, offset = name.rpartition(":")
+        if path and offset.isdecimal() and len(offset) <= 18:
+            return path, int(offset)
+    return name, None
 
 
 def _start(command: str, *, reading: bool) -> Popen[bytes]:

@@ -41,12 +41,12 @@ def _read_archive(name: Name, form: Format[_T]) -> Iterator[tuple[str, _T, int |
             reader.seek(start or 0)
             reader.skip_byte_order_mark()
             seekable = reader.seekable
-            while not reader.at_end():
-                key = _read_key(reader)
-                offset = reader.offset
-                if not reader.peek(1):
+            while (plain := reader._plain_key()) or not reader.at_end():
+                key = plain.decode() if plain else _read_key(reader)
+                offset = reader.offset if seekable else None
+                if not (plain or reader.peek(1)):
                     raise TruncatedError
-                yield key, form.decode(reader), offset if seekable else None
+                yield key, form.decode(reader), offset
                 previous, key = key, None
     except InputError as error:
         after = "at the start" if previous is None else f"after key '{previous}'"

@@ -62,7 +62,7 @@ class Lattice:
 
     @property
     def num_frames(self) -> int:
-        return int(self.state_frames[-1]) if self.num_arcs else 0
+        return self.state_frames.item(-1) if len(self.source) else 0
 
     @cached_property
     def _native(self) -> _kernels.HeldLattice:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,7 +11,7 @@ from dtlib.lattice.arrays import FINAL, Lattice
 from dtlib.native import _kernels
 from dtlib.types import Floats, Ints
 
-__all__ = ["Expansion", "lattice_of_paths", "paths_without"]
+__all__ = ["Expansion", "end_to_end", "lattice_of_paths", "paths_without"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,4 +55,29 @@ def lattice_of_paths(lattice: Lattice, paths: list[Ints]) -> Lattice:
     costs = lattice.graph_cost[arcs], lattice.acoustic_cost[arcs]
     return Lattice.from_arcs(
         source, target, lattice.word[arcs], *costs, offsets, lattice.ids_on(arcs)
+    )
+
+
+def end_to_end(lattices: Sequence[Lattice]) -> Lattice:
+    """One lattice in which each of these starts where the one before it ends.
+
+    Arcs keep their order. No lattice may be empty, or have paths that differ in length.
+    """
+    sizes = [(x.num_arcs, x.num_states - 1, len(x.transition_ids), x.num_frames) for x in lattices]
+    arcs, states, ids, frames = np.array(sizes, np.int32).T
+
+    def joined(arrays: list[Ints], lengths: Ints, spans: Ints) -> Ints:
+        starts: Ints = spans.cumsum(dtype=np.int32) - spans
+        return np.concatenate(arrays) + starts.repeat(lengths)
+
+    start = np.zeros(1, np.int32)
+    return Lattice(
+        joined([x.source for x in lattices], arcs, states),
+        joined([x.target for x in lattices], arcs, states),
+        np.concatenate([x.word for x in lattices]),
+        np.concatenate([x.graph_cost for x in lattices]),
+        np.concatenate([x.acoustic_cost for x in lattices]),
+        np.concatenate([start, joined([x.offsets[1:] for x in lattices], arcs, ids)]),
+        np.concatenate([x.transition_ids for x in lattices]),
+        np.concatenate([start, joined([x.state_frames[1:] for x in lattices], states, frames)]),
     )

@@ -14,6 +14,28 @@ namespace py = pybind11;
 template <class T>
 using Array = py::array_t<T, py::array::c_style | py::array::forcecast>;
 
+}  // namespace dtlib
+
+// pybind11's own caster makes an empty array for every argument, and then sends even a fitting one
+// through NumPy's conversion. On a short utterance that costs more than most kernels do.
+template <class T>
+struct pybind11::detail::pyobject_caster<dtlib::Array<T>> {
+  using Array = dtlib::Array<T>;
+  PYBIND11_TYPE_CASTER(Array, handle_type_name<Array>::name);
+
+  pyobject_caster() : value(reinterpret_steal<Array>(handle())) {}
+  bool load(handle source, bool convert) {
+    if (Array::check_(source) && check_flags(source.ptr(), npy_api::NPY_ARRAY_ALIGNED_))
+      value = reinterpret_borrow<Array>(source);
+    else if (convert)
+      value = Array::ensure(source);
+    return bool(value);
+  }
+  static handle cast(const handle& source, return_value_policy, handle) { return source.inc_ref(); }
+};
+
+namespace dtlib {
+
 template <class T>
 Span<const T> span(const Array<T>& array) {
   return {array.data(), size_t(array.size())};

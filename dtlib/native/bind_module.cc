@@ -10,6 +10,12 @@ void bind_features(py::module_& module) {
     expand_quantiles(Buffer(body), minimum, range, mutable_matrix(out));
     return out;
   });
+  module.def("subtract_row", [](Array<float> features, Array<float> row) {
+    const auto in = matrix(features);
+    Array<float> out({in.rows, in.cols});
+    subtract_row(in, span(row), mutable_matrix(out));
+    return out;
+  });
   module.def("filter_frames", [](Array<float> features, Array<float> filters) {
     const auto in = matrix(features), taps = matrix(filters);
     Array<float> out({in.rows, in.cols * taps.rows});

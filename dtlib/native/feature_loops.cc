@@ -2,6 +2,9 @@
 
 #include <algorithm>
 #include <cstring>
+#include <memory>
+
+#include "simd.h"
 
 namespace dtlib {
 
@@ -24,30 +27,57 @@ void expand_quantiles(std::string_view body, float minimum, float range, Matrix<
   }
 }
 
+void subtract_row(Matrix<const float> features, Span<const float> row, Matrix<float> out) {
+  require(row.size == features.cols, "the row to subtract has another dimension");
+  // Repeated, the row is long enough for whole vectors.
+  std::vector<float> rows;
+  for (int i = 0; i < 16; ++i) rows.insert(rows.end(), row.begin(), row.end());
+  for (size_t first = 0, size = features.rows * features.cols; first < size; first += rows.size())
+    for (size_t i = 0, n = std::min(rows.size(), size - first); i < n; ++i)
+      out.data[first + i] = features.data[first + i] - rows[i];
+}
+
 void filter_frames(Matrix<const float> features, Matrix<const float> filters, Matrix<float> out) {
   require(filters.cols % 2 == 1, "a centred filter has an odd length");
   const size_t dim = features.cols, size = features.rows * dim, reach = filters.cols / 2;
   if (!size) return;
-  // With the edges padded, a shift in time is a shift of one flat array.
-  // The padding lets whole blocks be read past the end.
-  constexpr size_t kBlock = 32;
-  std::vector<float> padded(size + 2 * reach * dim + kBlock), filtered(size + kBlock);
-  std::copy_n(features.data, size, &padded[reach * dim]);
-  for (size_t i = 0; i < reach; ++i) {
-    std::copy_n(features[0], dim, &padded[i * dim]);
-    std::copy_n(features[features.rows - 1], dim, &padded[(reach + i) * dim + size]);
-  }
-  for (size_t filter = 0; filter < filters.rows; ++filter) {
-    for (size_t first = 0; first < size; first += kBlock) {
-      float sums[kBlock] = {};  // in registers
-      for (size_t tap = 0; tap < filters.cols; ++tap)
-        if (const float scale = filters[filter][tap])
-          for (size_t i = 0; i < kBlock; ++i) sums[i] += scale * padded[first + tap * dim + i];
-      std::copy_n(sums, kBlock, &filtered[first]);
-    }
-    for (size_t frame = 0; frame < features.rows; ++frame)
-      std::memcpy(out[frame] + filter * dim, &filtered[frame * dim], dim * sizeof(float));
-  }
+  // With the edges padded, a shift in time is a shift of one flat array. Whole blocks are read and
+  // written: what a block spills past a row is overwritten by the next one.
+  constexpr size_t kBlock = 16;
+  const std::unique_ptr<float[]> padded(new float[size + 2 * reach * dim + kBlock]);
+  float* end = padded.get();
+  for (size_t i = 0; i < reach; ++i) end = std::copy_n(features[0], dim, end);
+  end = std::copy_n(features.data, size, end);
+  for (size_t i = 0; i < reach; ++i) end = std::copy_n(features[features.rows - 1], dim, end);
+  std::fill_n(end, kBlock, 0.0f);
+
+  struct Tap {
+    size_t shift;
+    float scale;
+  };
+  std::vector<std::vector<Tap>> taps(filters.rows);
+  for (size_t filter = 0; filter < filters.rows; ++filter)
+    for (size_t tap = 0; tap < filters.cols; ++tap)
+      if (filters[filter][tap]) taps[filter].push_back({tap * dim, filters[filter][tap]});
+
+  using Four = Vectors<4>;
+  float* const out_end = out[out.rows];
+  for (size_t frame = 0; frame < features.rows; ++frame)
+    for (size_t filter = 0; filter < filters.rows; ++filter)
+      for (size_t first = 0; first < dim; first += kBlock) {
+        Four::Floats sums[kBlock / 4] = {};
+        for (const Tap& tap : taps[filter])
+          for (size_t i = 0; i < kBlock / 4; ++i)
+            sums[i] += tap.scale * Four::load(&padded[frame * dim + tap.shift + first + 4 * i]);
+        float* const to = out[frame] + filter * dim + first;
+        if (size_t(out_end - to) >= kBlock) {
+          for (size_t i = 0; i < kBlock / 4; ++i) Four::store(sums[i], to + 4 * i);
+        } else {
+          float last[kBlock];
+          for (size_t i = 0; i < kBlock / 4; ++i) Four::store(sums[i], last + 4 * i);
+          std::copy(last, last + (out_end - to), to);
+        }
+      }
 }
 
 }  // namespace dtlib

@@ -1,4 +1,4 @@
-// The two feature loops that every job runs on every frame.
+// The feature loops that every job runs on every frame.
 #pragma once
 
 #include <string_view>
@@ -14,5 +14,8 @@ void expand_quantiles(std::string_view body, float minimum, float range, Matrix<
 // Applies each row of `filters` along time, centred, repeating the first and last frames, and
 // puts the results side by side.
 void filter_frames(Matrix<const float> features, Matrix<const float> filters, Matrix<float> out);
+
+// Every row of `features`, less `row`.
+void subtract_row(Matrix<const float> features, Span<const float> row, Matrix<float> out);
 
 }  // namespace dtlib

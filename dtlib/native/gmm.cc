@@ -3,6 +3,8 @@
 #include <cstring>
 #include <numeric>
 
+#include "simd.h"
+
 namespace dtlib {
 namespace {
 
@@ -11,16 +13,34 @@ constexpr double kNegligibleCount = 1e-10;
 // The same for the sum over a single frame.
 constexpr double kNegligibleShare = 1e-7;
 
-// Four rows at a time, so that each store is a whole vector.
-void transpose(Matrix<const float> in, float* out, size_t stride) {
-  size_t row = 0;
-  for (; row + 4 <= in.rows; row += 4)
-    for (size_t col = 0; col < in.cols; ++col) {
-      const float four[] = {in[row][col], in[row + 1][col], in[row + 2][col], in[row + 3][col]};
-      std::memcpy(out + col * stride + row, four, sizeof four);
+// Frames are transposed a block at a time, when they are first needed, into a ring that stays in the
+// cache. A copy of the ring's first block follows its last, so that no window has to wrap around.
+// The stride is an odd number of cache lines: the dimensions do not all compete for one cache set.
+constexpr size_t kBlock = 16, kRing = 512, kStride = kRing + kBlock;
+static_assert(kBlock >= kMaxWindow);
+
+// Rows `first` to `first + kBlock` of `in`, with zeros for those that it lacks.
+void transpose_block(Matrix<const float> in, size_t first, float* out) {
+  using Four = Vectors<4>;
+  if (first + kBlock > in.rows || in.cols < 4) {
+    for (size_t col = 0; col < in.cols; ++col)
+      for (size_t row = 0; row < kBlock; ++row)
+        out[col * kStride + row] = first + row < in.rows ? in[first + row][col] : 0;
+    return;
+  }
+  for (size_t row = 0; row < kBlock; row += 4)
+    for (size_t col = 0; col < in.cols; col += 4) {
+      col = std::min(col, in.cols - 4);  // the last four overlap those before
+      Four::Floats v[4];
+      for (size_t i = 0; i < 4; ++i) v[i] = Four::load(in[first + row + i] + col);
+      // Interleaving the two halves twice transposes a four by four.
+      for (int pass = 0; pass < 2; ++pass) {
+        const Four::Floats a = v[0], b = v[1], c = v[2], d = v[3];
+        v[0] = Four::Floats{a[0], c[0], a[1], c[1]}, v[1] = Four::Floats{a[2], c[2], a[3], c[3]};
+        v[2] = Four::Floats{b[0], d[0], b[1], d[1]}, v[3] = Four::Floats{b[2], d[2], b[3], d[3]};
+      }
+      for (size_t i = 0; i < 4; ++i) Four::store(v[i], out + (col + i) * kStride + row);
     }
-  for (; row < in.rows; ++row)
-    for (size_t col = 0; col < in.cols; ++col) out[col * stride + row] = in[row][col];
 }
 
 }  // namespace
@@ -60,19 +80,22 @@ PackedGmm::PackedGmm(Ints offsets, Doubles weights, Matrix<const double> means,
 
 GmmScorer::GmmScorer(std::shared_ptr<const PackedGmm> gmm, Matrix<const float> features)
     : Scorer(features.rows, gmm->num_pdfs(), gmm->kernels().window), gmm_(std::move(gmm)),
-      features_(features),
-      // An odd number of cache lines, so that the dimensions do not all compete for one cache set.
-      stride_(((features.rows + 2 * kMaxWindow - 1) / 16 | 1) * 16),
-      by_dimension_(stride_ * features.cols), posteriors_(gmm_->largest_size() * window()) {
+      features_(features), ring_(new float[kStride * features.cols]), block_in_(kStride / kBlock, -1),
+      posteriors_(gmm_->largest_size() * window()) {
   if (features.cols != gmm_->dim())
     throw InputError("the features have dimension " + std::to_string(features.cols) +
                      " but the model has " + std::to_string(gmm_->dim()));
-  transpose(features, by_dimension_.data(), stride_);
 }
 
 void GmmScorer::score_window(int32_t frame, int32_t pdf, float* out) {
-  gmm_->kernels().score(gmm_->gaussians_of(pdf), gmm_->size_of(pdf), gmm_->dim(),
-                        by_dimension_.data() + frame, stride_, posteriors_.data(), out);
+  const size_t place = frame % kRing;
+  for (size_t slot = place / kBlock, block = frame / kBlock; slot * kBlock < place + window(); ++slot, ++block)
+    if (block_in_[slot] != int32_t(block)) {
+      transpose_block(features_, block * kBlock, &ring_[slot * kBlock]);
+      block_in_[slot] = block;
+    }
+  gmm_->kernels().score(gmm_->gaussians_of(pdf), gmm_->size_of(pdf), gmm_->dim(), &ring_[place], kStride,
+                        posteriors_.data(), out);
 }
 
 template <class Visit>
@@ -80,11 +103,20 @@ double GmmScorer::share_out(Ints frames, Ints pdfs, Doubles weights, double negl
   check_pairs(*this, frames, pdfs);
   require(weights.size == frames.size, "expected one weight for each frame and pdf");
 
-  // One pdf at a time: its parameters and its sums stay in the cache, and a window serves a run.
-  std::vector<int32_t> next(num_pdfs() + 1), order(frames.size);
-  for (int32_t pdf : pdfs) ++next[pdf + 1];
-  std::partial_sum(next.begin(), next.end(), next.begin());
-  for (size_t i = 0; i < pdfs.size; ++i) order[next[pdfs[i]]++] = i;
+  // Within a ring's worth of frames, one pdf at a time: its parameters and its sums stay in the
+  // cache, and a window serves a run. Most of a cancelled numerator or denominator is zeros.
+  std::vector<int32_t> given(frames.size), next(num_pdfs() + 1);
+  size_t count = 0;
+  for (size_t i = 0; i < frames.size; ++i) given[count] = i, count += weights[i] != 0;
+  std::vector<int32_t> order(count);
+  for (size_t begin = 0, end = 0; begin < count; begin = end) {
+    std::fill(next.begin(), next.end(), 0);
+    next[0] = begin;
+    const size_t lap = frames[given[begin]] / kRing;
+    for (; end < count && frames[given[end]] / kRing <= lap; ++end) ++next[pdfs[given[end]] + 1];
+    std::partial_sum(next.begin(), next.end(), next.begin());
+    for (size_t i = begin; i < end; ++i) order[next[pdfs[given[i]]]++] = given[i];
+  }
 
   float scores[kMaxWindow];
   double total = 0;

@@ -78,9 +78,9 @@ class GmmScorer : public Scorer {
 
   std::shared_ptr<const PackedGmm> gmm_;
   Matrix<const float> features_;
-  size_t stride_;
-  std::vector<float> by_dimension_;  // the features transposed, and padded by a window
-  std::vector<float> posteriors_;    // of the Gaussians in the window scored last
+  std::unique_ptr<float[]> ring_;  // recent frames, transposed
+  std::vector<int32_t> block_in_;  // which block of frames each place in the ring holds
+  std::vector<float> posteriors_;  // of the Gaussians in the window scored last
 };
 
 // log(p^2 / (p + q)), where p is a pdf's mixture and q is its weighted anti-model.
