@@ -25,6 +25,7 @@ $(VENV)/bin/python:
 
 $(VENV)/installed-%: setup.cfg setup.py $(NATIVE) $(wildcard bin/*) | $(VENV)/bin/python
 	$(VENV)/bin/python -m pip install --quiet --editable '.[$*]'
+	$(VENV)/bin/python -m compileall -q dtlib
 	touch $@
 
 clean:
