@@ -4,6 +4,7 @@ Scripts run in the experiment directory. They write to $out, and find prepared i
 """
 
 import os
+import subprocess
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
@@ -15,17 +16,19 @@ from dtlib.gmm.model import Gmm, GmmModel
 from dtlib.hmm.clustering import monophone_tree, transitions_for
 from dtlib.hmm.topology import Topology
 from dtlib.io.encoding import read_object, write_object
+from dtlib.io.fmpe import FMPE
 from dtlib.io.jobs import read_share
 from dtlib.io.lattices import LATTICE
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
 from dtlib.io.stats import MODEL_STATS
 from dtlib.io.tables import TableWriter, read_table
-from dtlib.io.text import read_map, read_symbols, read_transcripts, write_map
+from dtlib.io.text import read_json, read_map, read_symbols, read_transcripts, write_map
 from dtlib.lattice.paths import best_path
 
 _HERE = Path(__file__).resolve().parent
-os.environ["steps"] = str(_HERE / "steps" if (_HERE / "steps").is_dir() else _HERE / "../../steps")  # noqa: SIM112
+_ROOT = _HERE if (_HERE / "steps").is_dir() else _HERE.parents[1]
+os.environ.update(steps=str(_ROOT / "steps"), here=str(_HERE))
 MODEL, SILENCE = "exp/tri_ali/final.mdl", "--silence-phones=1:2:3:4:5"
 
 
@@ -38,6 +41,7 @@ class Job:
     tolerance: float = 1e-3
     rival: str | None = None  # a script to run in place of Kaldi's
     judged_by: str = "cpu"
+    repeated: bool = True
 
 
 def relative(a, b):
@@ -51,6 +55,23 @@ def stats_differ(*folders):
 
 def models_differ(*folders):
     return relative(*(read_object(f / "final.mdl", GMM_MODEL).gmm.means for f in folders))
+
+
+def transforms_differ(*folders):
+    return relative(*(read_object(f / "final.fmpe", FMPE).projection for f in folders))
+
+
+def more_errors(ours, theirs):
+    """How far our word error rate lies above the rival's. The two systems are not the same."""
+
+    def rate(folder):
+        decode = folder / "exp/tri_bmmi/decode"
+        if (decode / "score.json").exists():
+            score = read_json(decode / "score.json")
+            return score["errors"] / score["words"]
+        return float((decode / "scoring_kaldi/best_wer").read_text().split()[1]) / 100
+
+    return rate(ours) - rate(theirs)
 
 
 def alignments_differ(*folders):
@@ -67,19 +88,24 @@ def best_paths_differ(*folders):
     return float((np.abs(a - b) > 0.05).mean())
 
 
-def kaldi_features(data):
+def kaldi_features(data, then=""):
     cmvn = f"apply-cmvn --utt2spk=ark:{data}/utt2spk scp:{data}/cmvn.scp scp:{data}/feats.scp"
-    return f'"ark,s,cs:{cmvn} ark:- | add-deltas ark:- ark:- |"'
+    return f'"ark,s,cs:{cmvn} ark:- | add-deltas ark:- ark:- |{then}"'
 
 
-def kaldi_mmi(model, data, lattices, alignments, part="*"):
-    """The pipeline of Kaldi's boosted MMI, given directories."""
-    ali, feats = f"gunzip -c {alignments}/ali.{part}.gz", kaldi_features(data)
-    return f"""gunzip -c {lattices}/lat.{part}.gz |
-        lattice-boost-ali --b=0.1 {SILENCE} {model} ark:- "ark,s,cs:{ali}|" ark:- |
+def kaldi_posteriors(model, feats, lattices, alignments, cancel):
+    """Numerator minus boosted denominator, given directories."""
+    ali = f"ark,s,cs:gunzip -c {alignments}/ali.*.gz |"
+    return f"""gunzip -c {lattices}/lat.*.gz |
+        lattice-boost-ali --b=0.1 {SILENCE} {model} ark:- "{ali}" ark:- |
         gmm-rescore-lattice {model} ark:- {feats} ark:- |
         lattice-to-post --acoustic-scale=0.1 ark:- ark:- |
-        sum-post --merge=true --scale1=-1 ark:- "ark,s,cs:{ali} | ali-to-post ark:- ark:- |" ark:- |
+        sum-post --merge={cancel} --scale1=-1 ark:- "{ali} ali-to-post ark:- ark:- |" ark:-"""
+
+
+def kaldi_mmi(model, data, lattices, alignments):
+    feats = kaldi_features(data)
+    return f"""{kaldi_posteriors(model, feats, lattices, alignments, "true")} |
         gmm-acc-stats2 {model} {feats} ark,s,cs:- $out/num.acc $out/den.acc"""
 
 
@@ -94,8 +120,8 @@ def kaldi_update(model, result, options=""):
 
 class Bench:
     names = (
-        *("thin", "dense", "mpfe", "smbr", "align", "decode", "train", "large"),
-        *("accumulate_on_two", "decode_on_two"),
+        *("thin", "dense", "mpfe", "smbr", "fmmi", "align", "decode", "train", "recipe"),
+        *("large", "accumulate_on_two", "decode_on_two"),
     )
 
     def __init__(self, work):
@@ -148,6 +174,46 @@ class Bench:
 
     def smbr(self):
         return self._expected_accuracy("sMBR", "lattice-to-smbr-post")
+
+    def fmmi(self):
+        """The second iteration, which has a transform to apply. Kaldi's selection is not timed."""
+        first = f"""
+            "$steps/train_fmmi.sh" --boost 0.1 --schedule f --ubm-size 128 --gain 0 \\
+              --learning-rate 0.01 data/train data/lang exp/tri_ali exp/tri_denlats "$1"
+            if command -v gmm-gselect; then
+              gmm-gselect --n=2 "$1/1.fmpe" {kaldi_features("data/train")} "ark:$1/gselect"
+            fi"""
+        start = self.work / "fmmi_start"
+        subprocess.run(["bash", "-ec", first, "-", start], check=True, capture_output=True)
+        model, fmpe, selected = (f"$work/{start.name}/{n}" for n in ("1.mdl", "1.fmpe", "gselect"))
+        ours = f"""acc-stats-mmi --boost=0.1 {SILENCE} --ml-stats=$out/ml.acc \\
+              --write-occupancies=ark:$out/post {model} data/train exp/tri_denlats exp/tri_ali \\
+              $out/num.acc $out/den.acc
+            fmmi-derivative {model} $out/num.acc $out/den.acc $out/ml.acc $out/derivative
+            fmmi-acc --occupancies=ark:$out/post --model-derivative=$out/derivative {model} \\
+              {fmpe} data/train none exp/tri_ali $out/fmmi.acc
+            fmmi-update {fmpe} $out/fmmi.acc $out/final.fmpe
+            acc-stats-ali --fmpe=$out/final.fmpe {model} data/train exp/tri_ali $out/new.acc
+            fmmi-reestimate {model} $out/ml.acc $out/new.acc $out/final.mdl"""
+        old, new = (
+            kaldi_features("data/train", f" fmpe-apply-transform {x} ark:- ark:{selected} ark:- |")
+            for x in (fmpe, "$out/final.fmpe")
+        )
+        posteriors = kaldi_posteriors(model, old, "exp/tri_denlats", "exp/tri_ali", "false")
+        kaldi = f"""{posteriors} | gmm-acc-stats2 {model} {old} ark,s,cs:- $out/num.acc $out/den.acc
+            gmm-get-stats-deriv {model} $out/num.acc $out/den.acc $out/num.acc $out/derivative
+            {posteriors} | gmm-fmpe-acc-stats --model-derivative=$out/derivative {model} {fmpe} \\
+              {kaldi_features("data/train")} ark,s,cs:{selected} ark,s,cs:- $out/fmmi.acc
+            fmpe-est --learning-rate=0.01 {fmpe} $out/fmmi.acc $out/final.fmpe
+            gmm-acc-stats-ali {model} {new} "ark:gunzip -c exp/tri_ali/ali.*.gz|" $out/new.acc
+            gmm-est-rescale {model} $out/num.acc $out/new.acc $out/final.mdl"""
+        return Job("an fBMMI iteration, 128 UBM Gaussians", ours, kaldi, transforms_differ, 0.01)
+
+    def recipe(self):
+        ours = 'dtlib-recipe an4 "$out/an4"; "$out/an4/run.sh" --corpus "$corpus" --out "$out"'
+        kaldi = '"$here/kaldi_an4.sh" "$kaldi_scripts" . "$out"'
+        title = "AN4 from audio to triphone boosted MMI"
+        return Job(title, ours, kaldi, more_errors, 0.01, repeated=False)
 
     def align(self):
         numbers, texts = read_symbols("data/lang/words.txt"), read_transcripts("data/train/text")

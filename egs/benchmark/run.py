@@ -15,29 +15,33 @@ import time
 import timeit
 from pathlib import Path
 
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # BLAS on one core stands for that core's peak
+
 import numpy as np
 from jobs import MODEL, Bench
 
 from dtlib.io.encoding import read_object
 from dtlib.io.models import GMM_MODEL
 
+# A process inherits its parent's peak memory, so each job is started from a small one.
+LAUNCHER = """import os, sys
+status, usage = os.wait4(os.posix_spawnp(sys.argv[2], sys.argv[2:], os.environ), 0)[1:]
+open(sys.argv[1], "w").write(f"{usage.ru_utime + usage.ru_stime} {usage.ru_maxrss}")
+sys.exit(status != 0)"""
+
 
 def measure(script, experiment, out, **environment):
     """CPU and wall seconds of a bash script, and the peak memory of its largest process."""
-    env = os.environ | {"OPENBLAS_NUM_THREADS": "1", "out": str(out), **environment}
-    with (out / "log").open("ab") as log:
+    env = os.environ | {"out": str(out), **environment}
+    log, usage = out / "job.log", out / "job.usage"
+    command = [sys.executable, "-ISc", LAUNCHER, usage, "bash", "-eo", "pipefail", "-c", script]
+    with log.open("ab") as file:
         started = time.perf_counter()
-        command = ["bash", "-e", "-o", "pipefail", "-c", script]
-        process = subprocess.Popen(command, cwd=experiment, env=env, stdout=log, stderr=log)
-        _, status, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if status:
-        sys.exit(f"a job failed; see {out / 'log'}")
-    return {
-        "cpu": usage.ru_utime + usage.ru_stime,
-        "wall": time.perf_counter() - started,
-        "mb": usage.ru_maxrss / (1 << 20 if sys.platform == "darwin" else 1 << 10),
-    }
+        if subprocess.call(command, cwd=experiment, env=env, stdout=file, stderr=file):
+            sys.exit(f"a job failed; see {log}")
+        wall = time.perf_counter() - started
+    cpu, peak = map(float, usage.read_text().split())
+    return {"cpu": cpu, "wall": wall, "mb": peak / (1 << (20 if sys.platform == "darwin" else 10))}
 
 
 def compare(job, experiment, out, with_kaldi, repeats):
@@ -51,7 +55,7 @@ def compare(job, experiment, out, with_kaldi, repeats):
     else:
         sides.append((job.ours, theirs, {"DTLIB_SIMD": "portable"}))
     runs = [[], []]
-    for _ in range(repeats):
+    for _ in range(repeats if job.repeated else 1):
         for found, (script, folder, env) in zip(runs, sides, strict=True):
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
@@ -94,28 +98,38 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", metavar="JOB", help="run only these jobs")
     parser.add_argument("--repeats", type=int, default=1, help="keep the fastest of so many runs")
+    parser.add_argument("--corpus", type=Path, help="AN4's audio, for the job `recipe`")
     parser.add_argument("experiment", type=Path)
     parser.add_argument("out", type=Path, help="where results.json and all else goes")
     options = parser.parse_args()
     experiment, out = options.experiment.resolve(), options.out.resolve()
     out.mkdir(parents=True, exist_ok=True)
-    os.chdir(experiment)
+    if not (experiment / MODEL).is_file():
+        parser.error(f"{experiment / MODEL}: no such file")
     bench = Bench(out)
     if unknown := set(options.only or ()) - set(bench.names):
         parser.error(f"no job {min(unknown)}; there are {', '.join(bench.names)}")
-
     with_kaldi = shutil.which("gmm-acc-stats2") is not None
+    names = list(options.only or bench.names)
+    scripts = Path(os.environ.get("KALDI_ROOT", ""), "egs/wsj/s5").resolve()
+    if options.corpus is not None and (not with_kaldi or (scripts / "steps").is_dir()):
+        os.environ.update(corpus=str(options.corpus.resolve()), kaldi_scripts=str(scripts))
+    elif "recipe" in names:
+        names.remove("recipe")
+        print("The job `recipe` is left out: it needs --corpus and, for Kaldi, KALDI_ROOT.\n")
+    os.chdir(experiment)
+
     rival = "Kaldi" if with_kaldi else "portable"
     if not with_kaldi:
         print("Kaldi is not on PATH, so the rival is dtlib's portable path.\n")
     print(f"| job | dtlib: CPU, wall, memory | {rival}: CPU, wall, memory | ratio | outputs |")
     print("|---|---|---|---|---|")
     results = {}
-    for name in options.only or bench.names:
+    for name in names:
         job = getattr(bench, name)()
         found = results[name] = compare(job, experiment, out / name, with_kaldi, options.repeats)
         costs = ("{cpu:.2f} s, {wall:.2f} s, {mb:.0f} MB".format(**found[s]) for s in found)
-        verdict = f"{'agree' if found['agree'] else 'DIFFER'} ({found['difference']:.0e})"
+        verdict = f"{'agree' if found['agree'] else 'DIFFER'} ({found['difference']:.1g})"
         print(f"| {job.title} | {next(costs)} | {next(costs)} | {found['ratio']:.1f} | {verdict} |")
         sys.stdout.flush()
     rates, start = scoring_rates(), start_up(experiment, out)
