@@ -11,6 +11,7 @@ from dtlib.types import Bools, Floats
 
 __all__ = ["EbwResult", "ebw_update", "ebw_weights", "smallest_safe_d", "smoothed_to_ml"]
 
+_BLOCK = 1024  # Gaussians updated at a time, so that the temporaries stay in the cache
 _WEIGHT_ITERATIONS = 50
 _MIN_WEIGHT = 1e-5
 _MIN_COUNT_FOR_WEIGHTS = 10.0  # of a pdf, when no smoothing steadies its weights
@@ -83,9 +84,29 @@ def ebw_update(
     weights = ebw_weights(gmm, num.count, den.count, weight_tau) if "w" in flags else gmm.weights
     caution = max(1.0, 1 / step_size)
     weights = weights + (1 - 1 / caution) * (gmm.weights - weights)
-    if ml is not None:
-        num = smoothed_to_ml(num, ml, ml_tau)
-    difference = num - den
+    means, variances = np.empty(gmm.means.shape), np.empty(gmm.means.shape)
+    updated, at_bound = np.empty((2, gmm.num_gaussians), np.bool_)
+    for rows in (slice(first, first + _BLOCK) for first in range(0, gmm.num_gaussians, _BLOCK)):
+        size = np.array([0, len(weights[rows])], np.int32)
+        block = Gmm(size, gmm.weights[rows], gmm.means[rows], gmm.variances[rows])
+        positive = _rows(num, rows)
+        if ml is not None:
+            positive = smoothed_to_ml(positive, _rows(ml, rows), ml_tau)
+        means[rows], variances[rows], updated[rows], at_bound[rows] = _ebw_gaussians(
+            block, positive, _rows(den, rows), e, tau, flags, step_size
+        )
+    return EbwResult(Gmm(gmm.offsets, weights, means, variances), updated, at_bound)
+
+
+def _rows(stats: GmmStats, rows: slice) -> GmmStats:
+    return GmmStats(stats.count[rows], stats.sum[rows], stats.sum_sq[rows])
+
+
+def _ebw_gaussians(
+    gmm: Gmm, num: GmmStats, den: GmmStats, e: float, tau: float, flags: str, step_size: float
+) -> tuple[Floats, Floats, Bools, Bools]:
+    """The new means and variances; which Gaussians were updated, and which with D at its bound."""
+    caution, difference = max(1.0, 1 / step_size), num - den
     # The numerator's own count steadies a Gaussian as D does, so it too must grow with caution.
     steadying = (caution - 1) * np.maximum(difference.count, 0)
     wanted = steadying + (e * den.count + tau) / step_size
@@ -101,6 +122,4 @@ def ebw_update(
         variances, means = variances + (means - gmm.means) ** 2, gmm.means
     means = np.where(updated[:, None], means, gmm.means)
     variances = np.where(updated[:, None] & ("v" in flags), variances, gmm.variances)
-    return EbwResult(
-        Gmm(gmm.offsets, weights, means, variances), updated, updated & (bound > wanted)
-    )
+    return means, variances, updated, updated & (bound > wanted)

@@ -29,8 +29,15 @@ Array<float> all_scores(Scorer& scorer) {
   Array<float> scores({scorer.num_frames(), scorer.num_pdfs()});
   const auto out = mutable_matrix(scores);
   without_gil([&] {
-    for (size_t frame = 0; frame < out.rows; ++frame)
-      for (size_t pdf = 0; pdf < out.cols; ++pdf) out[frame][pdf] = scorer.score(frame, pdf);
+    // A few windows for each pdf in turn: its Gaussians and those frames both stay in the cache.
+    const size_t window = scorer.window(), run = 4 * window;
+    float values[kMaxWindow];
+    for (size_t first = 0; first < out.rows; first += run)
+      for (size_t pdf = 0; pdf < out.cols; ++pdf)
+        for (size_t frame = first; frame < std::min(first + run, out.rows); frame += window) {
+          scorer.score_window(frame, pdf, values);
+          for (size_t i = 0; i < std::min(window, out.rows - frame); ++i) out[frame + i][pdf] = values[i];
+        }
   });
   return scores;
 }

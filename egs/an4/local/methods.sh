@@ -28,7 +28,7 @@ with_anti() {
   "$1" train_antimodel.sh --num-iters 2 --max-rejections 1 --step-size "$scale" "${@:2}"
 }
 
-method_anti() { with_anti on_alignments; }
+method_anti() { with_anti on_alignments --acwt 0.8; }
 method_anti_bmmi() { with_anti on_lattices --acwt 0.07 --boost 0.1; }
 
 # An ordinary bigram of the training text. Its weight is chosen on speakers whose text it lacks.
