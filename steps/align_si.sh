@@ -21,9 +21,8 @@ data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/L.fst" "$src"/{final.mdl,tree}
 check_phones "$lang" "$src"
 inherit "$src" "$dir"
-rm -f "$dir"/{trans.*,num_jobs,ctm,final.mdl,final.occs}
+rm -f "$dir"/{trans.*,num_jobs,ctm,final.mdl}
 cat "$src/final.mdl" >"$dir/final.mdl"
-if [[ -f $src/final.occs ]]; then cat "$src/final.occs" >"$dir/final.occs"; fi
 transforms_from "${transform_dir:-$src}"
 times=()
 if [[ -n $ctm ]]; then times=(--ctm="$dir/ctm.JOB" --ctm-unit="$ctm"); fi

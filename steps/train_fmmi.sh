@@ -82,7 +82,7 @@ update() {
   # Phase 1, the transform.
   local next=$work/$(($1 + 1))
   local -a rate=(--learning-rate="$learning_rate" --step-size="$2")
-  if [[ $gain != 0 ]]; then rate+=(--gain="$gain" --acc-summary="$work/log/acc.$1.json"); fi
+  if [[ ! $gain =~ ^[0.]+$ ]]; then rate+=(--gain="$gain" --acc-summary="$work/log/acc.$1.json"); fi
   run "$work/log/update.$1.log" \
     fmmi-update --num-jobs="$parts" "${rate[@]}" --l2-weight="$l2_weight" \
     --summary="$work/log/update.$1.json" "$work/$1.fmpe" "$work/fmmi.$1.%.acc" "$next.fmpe"

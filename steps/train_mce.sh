@@ -21,7 +21,6 @@ weight_tau=1 # smoothing of the mixture weights
 parse_arguments 5 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
 
-use_criterion mce
-objective+=(--slope="$slope" --nbest="$nbest")
-accumulator=acc-stats-mce
+use_criterion mce --slope="$slope" --nbest="$nbest"
+use_ebw_for mce
 train

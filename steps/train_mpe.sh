@@ -15,9 +15,9 @@
 
 criterion=mpe # mpe, mwe, mpfe or smbr
 num_iters=4   # iterations
-tau=""        # I-smoothing to the previous model; by default 50, and 200 for mpfe and smbr
+tau=""        # I-smoothing to the previous model; by default 25, and 200 for mpfe and smbr
 ml_tau=0      # I-smoothing to the ML estimate
-weight_tau="" # smoothing of the mixture weights; by default 5, and 10 for mpfe and smbr
+weight_tau="" # smoothing of the mixture weights; by default 2, and 10 for mpfe and smbr
 parse_arguments 5 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
 

@@ -25,7 +25,6 @@ parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
 
 require_files "$data"/{feats.scp,utt2spk} "$alidir"/{final.mdl,tree,ali.1.gz}
-[[ ! -f $alidir/final.fmpe ]] || die "$alidir: networks cannot take fMPE features"
 check_phones "$lang" "$alidir"
 inherit "$alidir" "$dir"
 transforms_from "$alidir"

@@ -259,3 +259,12 @@ def test_the_figure_pools_errors_and_not_rates(tmp_path):
         (tmp_path / str(fold)).write_text(json.dumps({"words": words, "errors": curves}))
     run("python3", ROOT / "egs/an4/local/antimodel_figure.py", "0", "1", "figure", cwd=tmp_path)
     assert json.loads((tmp_path / "figure.json").read_text())["wer"]["anti"] == [5, 3]
+
+
+@needs_shared
+def test_the_step_warns_if_hardly_a_pdf_gets_an_anti_model(tmp_path):
+    run("data-subset", "--num-speakers=1", "data/train", tmp_path / "data", cwd=AN4)
+    inputs = [tmp_path / "data", "data/lang", "exp/mono_ali", tmp_path / "anti"]
+    options = ["--num-iters=1", "--nj=1", "--min-count=10000"]
+    log = run(ROOT / "steps/train_antimodel.sh", *options, *inputs, cwd=AN4).stderr
+    assert "WARNING: Few anti-models: only 0 pdfs" in log

@@ -24,6 +24,7 @@ def data(tmp_path_factory):
     [
         "mpe",
         "mpe --criterion=mwe",
+        "mpe --criterion=smbr",
         "mce --nbest=5",
         "mmi --boost=0.5 --boost-by=phone --numerator=graph",
         "fd",
@@ -38,6 +39,16 @@ def test_objective_rises(command, data, tmp_path):
     run(ROOT / f"steps/train_{name}.sh", *options, "--num-iters=2", "--nj=1", *inputs, cwd=AN4)
     first, second, _ = json.loads((tmp_path / "training.json").read_text())["iterations"]
     assert second["train_objective"] > first["train_objective"]
+
+
+def test_criterion_opts_override_a_steps_own(data, tmp_path):
+    def model(name, *options):
+        inputs = [data, "data/lang", "exp/mono_ali", "exp/mono_denlats", tmp_path / name]
+        run(ROOT / "steps/train_mce.sh", *options, "--num-iters=1", "--nj=1", *inputs, cwd=AN4)
+        return (tmp_path / name / "final.mdl").read_bytes()
+
+    assert model("a", "--criterion-opts=--slope=0.1") == model("b", "--slope=0.1")
+    assert (tmp_path / "a/final.occs").exists()  # for a later frame-discriminative step
 
 
 def test_the_lexicon_cuts_real_lattices_as_the_positions_do(tmp_path):

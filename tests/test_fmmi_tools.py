@@ -136,3 +136,14 @@ def test_plain_posteriors_of_a_clustered_ubm_learn_without_lattices(data, tmp_pa
     first, second = trained("fmmi", *options, *inputs)
     assert second > first
     assert read_object(tmp_path / "out/final.fmpe", FMPE).projection.shape == (8, 39)
+
+
+def test_the_model_goes_on_when_held_out_speakers_stop_the_features(data, tmp_path):
+    run("data-subset", "--num-speakers=1", "data/test", tmp_path / "dev", cwd=AN4)
+    options = ["--schedule=ffm", "--gain=0.0", "--learning-rate=20", "--l2-weight=0", "--nj=1"]
+    options += ["--max-rejections=1", f"--dev={tmp_path}/dev", "--graph=exp/mono/graph"]
+    trained("fmmi", *options, data, "data/lang", "exp/mono_ali", "exp/mono_denlats", tmp_path / "f")
+    _, ruinous, model = json.loads((tmp_path / "f/training.json").read_text())["iterations"]
+    assert not ruinous["accepted"]
+    assert (model["iteration"], model["step_size"]) == (1, 1)
+    assert not read_object(tmp_path / "f/final.fmpe", FMPE).projection.any()

@@ -3,6 +3,7 @@
 import importlib
 import json
 import pickle
+import shutil
 
 import numpy as np
 import pytest
@@ -155,3 +156,24 @@ def test_the_steps_from_frames_to_sequences(tmp_path):
     assert second["dev_objective"] != first["dev_objective"]
     assert not history["warnings"]
     assert read_object(out / "final.mdl", NETWORK).dim == 39
+
+
+def test_a_network_on_fmmi_features_learns_from_its_own_lattices(tmp_path):
+    def step(name, *arguments):
+        run(ROOT / f"steps/{name}.sh", "--nj=1", *arguments, cwd=AN4)
+
+    data, start, ce, ali, lats, out = (tmp_path / name for name in "abcdef")
+    run("data-subset", "--num-speakers=3", "data/train", data, cwd=AN4)
+    shutil.copytree(AN4 / "exp/mono_ali", start, copy_function=shutil.copyfile)
+    start.chmod(0o755)
+    shutil.copyfile(REFERENCE / "fmmi.direct.fmpe", start / "final.fmpe")
+    step("train_nnet", f"--train-opts={' '.join(SMALL)}", data, "data/lang", start, ce)
+    inputs = [ce / "data_fit", "data/lang"]
+    step("align_si", *inputs, ce, ali)
+    step("make_denlats", f"--graph={ce}/graph", "--beam=10", "--lattice-beam=4", *inputs, ali, lats)
+    step("train_nnet_sequence", "--num-iters=2", "--ce-weight=0", *inputs, ali, lats, out)
+    first, second, _ = json.loads((out / "training.json").read_text())["iterations"]
+    assert second["train_objective"] > first["train_objective"]
+    assert (out / "final.fmpe").read_bytes() == (start / "final.fmpe").read_bytes()
+    line = refused("ebw-update", out / "final.mdl", "num", "den", tmp_path / "new")
+    assert "the model is a network" in line

@@ -8,7 +8,14 @@ from operator import add
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import CriterionOptions
-from dtlib.cli._examples import Examples, References, Stretch, check_occupancies, reference_options
+from dtlib.cli._examples import (
+    Examples,
+    References,
+    Stretch,
+    check_occupancies,
+    disputed_frames,
+    reference_options,
+)
 from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
 from dtlib.cli._parallel import in_processes, threads_option
 from dtlib.cli._tally import Tally
@@ -59,7 +66,7 @@ class Accumulation:
         for key, features, example, outcome in examples.outcomes(criterion):
             assert features is not None
             table.write(key, difference := outcome.difference(_NEGLIGIBLE))
-            examples.tally.add({"disputed": float(abs(difference.weights).sum()) / 2})
+            examples.tally.add({"disputed": disputed_frames(difference)})
             yield features, example.alignment, outcome.numerator, outcome.denominator
 
     def _gather(

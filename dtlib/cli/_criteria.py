@@ -11,6 +11,7 @@ from dtlib.cli._tool import (
     Decorator,
     bundle,
     option,
+    warn,
 )
 from dtlib.criteria.accuracies import Accuracy, FrameAccuracy, OverlapAccuracy
 from dtlib.criteria.base import Criterion
@@ -95,6 +96,9 @@ class CriterionOptions:
 
     def build(self, transitions: TransitionModel, references: References, model: str) -> Criterion:
         """`model` names the model's file. Modules load only if their criterion is chosen."""
+        counts_errors = self.boost or self.criterion in ("mpe", "mpfe", "smbr")
+        if counts_errors and references.silence_phones is None and references.lang is None:
+            warn("silence counts like any phone, since there is no --lang or --silence-phones")
         if not self.needs_lattices:
             lattice_free = self._frame_mmi if self.criterion == "fd" else self._lattice_free_mmi
             return lattice_free(transitions, references)

@@ -103,6 +103,11 @@ def check_occupancies(
         raise UnusableUtteranceError("NaN or infinite posteriors")
 
 
+def disputed_frames(difference: Posteriors) -> float:
+    """The occupancy that numerator and denominator do not share."""
+    return float(abs(difference.weights).sum()) / 2
+
+
 def _batches(entries: Iterable[_Entry], limit: int) -> Iterator[list[_Entry]]:
     """Runs of entries within the limit. An entry beyond it is a batch by itself."""
     batch: list[_Entry] = []

@@ -23,7 +23,10 @@ from dtlib.io.text import write_json
 _OPTIONS = {
     "weighting": ("One weight for each state, or for each Gaussian.", ["state", "gaussian"]),
     "weight_scale": ("Multiply the weights by this.", NOT_NEGATIVE),
-    "num_gaussians": ("Split or merge to this many in all; 0 for neither.", COUNT_OR_ZERO),
+    "num_gaussians": (
+        "Split or merge to this many, but at least one a pdf; 0 for neither.",
+        COUNT_OR_ZERO,
+    ),
     "min_count": ("Merge a Gaussian with less; a pdf with less gets no anti-model.", NOT_NEGATIVE),
     "variance_tau": ("Frames of its pdf's average variance that a variance gets.", NOT_NEGATIVE),
 }
@@ -73,10 +76,16 @@ def main(
     pdfs, count = int((new.pdf_weights > 0).sum()), float(anti.gaussians.count.sum())
     likelihood = anti.log_likelihood / count if count else 0.0
     if summary is not None:
-        sizes = {"anti_pdfs": pdfs, "anti_gaussians": new.num_anti_gaussians}
+        sizes = {
+            "pdfs": new.anti.num_pdfs,
+            "anti_pdfs": pdfs,
+            "anti_gaussians": new.num_anti_gaussians,
+        }
         write_json(summary, sizes | {"anti_count": count, "anti_log_likelihood": likelihood})
     if not pdfs and options.weight_scale:
         warn(f"no pdf has --min-count={options.min_count:g} negative frames, so nothing changes")
+    if 0 < options.num_gaussians < pdfs:
+        warn(f"{pdfs} pdfs keep a Gaussian each, more than --num-gaussians; raise --min-count")
     log(
         f"{pdfs} of {new.anti.num_pdfs} pdfs have an anti-model, with {new.num_anti_gaussians} "
         f"Gaussians; {count:.1f} negative frames, log-likelihood {likelihood:.4f} per frame"

@@ -7,7 +7,7 @@ import click
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import ALL, CriterionOptions, criterion_options
-from dtlib.cli._examples import Examples, References, reference_options
+from dtlib.cli._examples import Examples, References, disputed_frames, reference_options
 from dtlib.cli._inputs import FeatureOptions, Share, options_before_fmpe, share_options
 from dtlib.cli._tool import arguments, binary_option, option, tool
 from dtlib.errors import InputError, blame
@@ -91,7 +91,9 @@ def main(
             replace(stored, transitions=ModelStats.zeros(loaded).transitions).check_fits(loaded)
         derivative = stored.gaussians
     differentials = Differentials(loaded, derivative)
-    source = occupancies or (lattices if options.needs_lattices else None)
+    if occupancies and options != CriterionOptions("mmi"):
+        raise InputError("--occupancies takes the place of the criterion and its options")
+    source = occupancies or options.lattices_in(lattices)
     with (
         _Transforming(loaded, model, feats, feature_options, transform) as acoustics,
         Examples(loaded.transitions, acoustics, source, alignments, references, share) as examples,
@@ -107,6 +109,6 @@ def main(
             assert features is not None
             parts = differentials(features, difference, alignment)
             total.accumulate(acoustics.fmpe, acoustics.latest, *parts)
-            examples.tally.add({"disputed": float(abs(difference.weights).sum()) / 2})
+            examples.tally.add({"disputed": disputed_frames(difference)})
     write_job_fmpe_stats(stats, total, acoustics.fmpe, share.job, binary)
     examples.tally.finish()

@@ -43,7 +43,8 @@ class Example:
 class Outcome:
     """The derivative of `objective` by a frame score is acoustic scale * (numerator - denominator).
 
-    The objective is None if it needs the reference's path and the lattice lacks that.
+    The objective is None if it needs the reference's path and the lattice lacks that. If another
+    alignment of the reference stands in for that path, the numerator is not quite its derivative.
     """
 
     objective: float | None

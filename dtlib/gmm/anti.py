@@ -55,7 +55,7 @@ class AntiModel:
                 f"the anti-model has {self.anti.num_gaussians} Gaussians "
                 f"but {self.weights.size} weights"
             )
-        if not (np.isfinite(self.weights) & (self.weights >= 0)).all():
+        if not ((self.weights >= 0) & (self.weights <= np.finfo(np.float32).max)).all():
             raise InputError("a weight of the anti-model is negative or not finite")
 
     @classmethod

@@ -17,6 +17,7 @@ __all__ = ["COMPRESSED_MATRIX", "MATRIX", "VECTOR", "Array", "select_range"]
 
 Array: TypeAlias = NDArray[np.floating[Any]]
 
+_TEXT_BLOCK = 1 << 16  # values formatted at a time; each is a Python object meanwhile
 _DTYPES = {ord("F"): "<f4", ord("D"): "<f8"}
 _BINARY_TYPES = {
     b"FM ": "a matrix",
@@ -104,10 +105,13 @@ def _write_array(writer: Writer, array: Array) -> None:
         return
     number = b"%.17g " if double else b"%.9g "
     if array.ndim == 2 and array.size:
-        layout = b" [" + (b"\n  " + number * array.shape[1]) * len(array)
+        line, step = b"\n  " + number * array.shape[1], 1 + _TEXT_BLOCK // array.shape[1]
+        writer.raw(b" [")
+        for block in (array[first : first + step] for first in range(0, len(array), step)):
+            writer.raw(line * len(block) % tuple(block.ravel().tolist()))
     else:
-        layout = b" [ " + number * array.size
-    writer.raw(layout % tuple(array.ravel().tolist()) + b"]\n")
+        writer.raw(b" [ " + number * array.size % tuple(array.ravel().tolist()))
+    writer.raw(b"]\n")
 
 
 def _write_compressed(writer: Writer, matrix: Array) -> None:

@@ -71,6 +71,8 @@ def _write_mixtures(writer: Writer, gmm: Gmm) -> None:
 
 
 def _read_gmm(reader: Reader) -> Gmm:
+    if reader.peek(64).lstrip().startswith(b"<DtlibNetwork>"):
+        raise InputError("this tool needs a GMM, but the model is a network")
     reader.expect(b"<DIMENSION>")
     dim = reader.count("dimensions")
     reader.expect(b"<NUMPDFS>")

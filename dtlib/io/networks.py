@@ -36,6 +36,8 @@ def read_network(reader: Reader, transitions: TransitionModel) -> Network:
         with np.errstate(over="ignore"):  # Network refuses what is infinite
             return form.read(reader).astype(np.float32, copy=False)
 
+    if reader.peek(64).lstrip().startswith((b"<DIMENSION>", b"<AntiModel>")):
+        raise InputError("this tool needs a network, but the model is a GMM")
     reader.expect(_START)
     if (version := reader.integer()) != _VERSION:
         raise InputError(f"the network has format version {version}; this reads {_VERSION}")

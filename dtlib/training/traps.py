@@ -8,6 +8,7 @@ _THIN_DEPTH = 4.0
 _MISSING_SHARE = 0.01
 _LM_DIFFERENCE = 0.5  # nats a word
 _AT_BOUND_SHARE = 0.1
+_FEW_ANTI_MODELS = 0.1  # of the pdfs
 
 
 def traps(facts: Mapping[str, float]) -> Iterator[tuple[str, str]]:
@@ -38,4 +39,10 @@ def traps(facts: Mapping[str, float]) -> Iterator[tuple[str, str]]:
             "Many Gaussians at the bound on D",
             f"{bound:.0f} of {facts['updated']:.0f} took the largest step that keeps their "
             "variances positive. Raise --tau or --E, or lower --step-size.",
+        )
+    if "anti_pdfs" in facts and facts["anti_pdfs"] < _FEW_ANTI_MODELS * facts.get("pdfs", 1):
+        yield (
+            "Few anti-models",
+            f"only {facts['anti_pdfs']:.0f} pdfs have enough negative frames for one, so little "
+            "changes. Lower --min-count, or make wider lattices.",
         )

@@ -57,7 +57,7 @@ set_option() {
 parse_arguments() {
   local count=$1
   [[ -z ${DTLIB_REPLAYING:-} ]] || exit 0 # the step that calls this one has been past it before
-  declared=$(sed -n 's/^\([A-Za-z_]*\)=[^ ]* *# /\1 /p' "${option_files[@]}")
+  declared=$(sed -n 's/^\([A-Za-z0-9_]*\)=[^ ]* *# /\1 /p' "${option_files[@]}")
   shift
   while [[ ${1:-} == -* ]]; do
     case $1 in
@@ -156,7 +156,7 @@ check_phones() {
     die "$1/phones.txt and $2/phones.txt differ"
 }
 
-# inherit FROM TO: gives a new experiment directory the tree and the features of an earlier one.
+# inherit FROM TO: gives a new experiment directory the tree, its counts and the features of an earlier one.
 inherit() {
   [[ ! $1 -ef $2 ]] || die "$2: the output directory must not be an input"
   claim "$2"
@@ -165,7 +165,7 @@ inherit() {
 copy_model_files() {
   mkdir -p "$2/log"
   local file
-  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat final.fmpe; do
+  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat final.fmpe final.occs; do
     if [[ -e $2/$file || -L $2/$file ]]; then rm -f "$2/$file"; fi
     if [[ -f $1/$file ]]; then cat "$1/$file" >"$2/$file"; fi
   done

@@ -8,13 +8,14 @@ boost=""          # boosting factor, for mmi and lfmmi; 0.1 is usual
 criterion_opts="" # further options of the criterion, such as "--slope=0.3 --nbest=20"
 den_lm=lang       # for lfmmi: lang (LANG/G.fst), uniform, phone-N (an N-gram), or a graph directory
 
-# use_criterion NAME: sets the array `objective`. Call it once the directories are known.
+# use_criterion NAME [OPTION...]: sets the array `objective`, in which --criterion-opts overrides
+# these options. Call it once the directories are known.
 use_criterion() {
   [[ $1 =~ ^(mmi|mpe|mwe|mpfe|smbr|mce|fd|lfmmi)$ ]] ||
     die "the criterion must be mmi, mpe, mwe, mpfe, smbr, mce, fd or lfmmi, not '$1'"
   local -a more
   read -ra more <<<"$criterion_opts"
-  objective=(--criterion="$1" ${acwt:+"--acoustic-scale=$acwt"} ${boost:+"--boost=$boost"} "${more[@]}")
+  objective=(--criterion="$1" ${acwt:+"--acoustic-scale=$acwt"} ${boost:+"--boost=$boost"} "${@:2}")
   case $1 in
     fd)
       denlats=""
@@ -27,6 +28,7 @@ use_criterion() {
     lfmmi) denlats="" && make_denominator_graph ;;
     *) [[ -n $denlats && $denlats != none ]] || die "the criterion $1 needs a directory of lattices" ;;
   esac
+  objective+=("${more[@]}")
 }
 
 make_denominator_graph() {

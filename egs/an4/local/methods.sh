@@ -28,7 +28,11 @@ with_anti() {
   "$1" train_antimodel.sh --num-iters 2 --max-rejections 1 --step-size "$scale" "${@:2}"
 }
 
-method_anti() { with_anti on_alignments --acwt 0.8; }
+method_anti() {
+  local acwt=1
+  if [[ $base == */mono ]]; then acwt=0.8; fi
+  with_anti on_alignments --acwt "$acwt"
+}
 method_anti_bmmi() { with_anti on_lattices --acwt 0.07 --boost 0.1; }
 
 # An ordinary bigram of the training text. Its weight is chosen on speakers whose text it lacks.
