@@ -24,6 +24,8 @@ graph=${args[0]} data=${args[1]} dir=${args[2]}
 
 model=${model:-$(dirname "$dir")/final.mdl}
 require_files "$graph"/{HCLG.fst,words.txt} "$data"/{feats.scp,utt2spk} "$model"
+[[ ! -d $tuned_on || -f $tuned_on/score.json ]] ||
+  die "$tuned_on has no score.json; --tuned-on needs scored held-out speakers, such as a training step's dev"
 check_phones "$graph" "$(dirname "$model")"
 claim "$dir"
 

@@ -58,3 +58,42 @@ def test_empty_lines_in_utt2spk_do_not_shrink_the_pilot(tmp_path):
     kept = (tmp_path / "data_fit/utt2spk").read_text().count("\n")
     wanted = full * kept // speakers.count("\n")
     assert f"fixed:{wanted}" in (tmp_path / "log/train.log").read_text()
+
+
+@needs_shared
+def test_lattices_and_graphs_of_another_tree_stop_a_step(tmp_path):
+    data, model = tmp_path / "data", "--model=exp/tri/final.mdl"
+    run("data-subset", "--num-speakers=1", "data/train", data, cwd=AN4)
+    for step, *arguments in [
+        ("train_mmi", data, "data/lang", "exp/tri_ali", "exp/mono_denlats", tmp_path / "mmi"),
+        ("decode", model, "exp/mono/graph", data, tmp_path / "decode"),
+        ("rescore", model, data, "data/lang", "exp/mono_denlats", tmp_path / "rescore"),
+    ]:
+        assert "another tree" in refused(ROOT / f"steps/{step}.sh", "--nj=1", *arguments, cwd=AN4)
+
+
+@needs_shared
+def test_transcripts_in_the_wrong_case_are_refused(tmp_path):
+    (tmp_path / "text").write_text((AN4 / "data/train/text").read_text().lower())
+    inputs = ["exp/mono/final.mdl", "data/lang", "data/train", tmp_path / "text"]
+    assert "differ in case" in refused("force-align", *inputs, f"ark:{tmp_path}/ali", cwd=AN4)
+
+
+def test_a_model_that_no_step_made_is_kept(tmp_path):
+    (tmp_path / "out").mkdir()
+    (tmp_path / "out/final.mdl").write_text("from elsewhere")
+    Experiment(tmp_path).train(tmp_path / "out", "--num-iters=1")
+    assert (tmp_path / "out/final.mdl.old").read_text() == "from elsewhere"
+
+
+def test_a_recipe_does_again_what_has_changed_and_what_came_after(tmp_path):
+    script = """set -e; recipe=$1 exp=$2; . "$recipe/local/systems.sh"; log() { :; }
+        work() { echo "$1"; sleep 0.02; }
+        once a work first; once b work "$3" --nj "$4"; once c work last"""
+
+    def done(word, jobs):
+        return run("bash", "-c", script, "-", ROOT / "egs/an4", tmp_path, word, jobs).stdout.split()
+
+    assert done("old", 1) == ["first", "old", "last"]
+    assert done("old", 2) == []
+    assert done("new", 2) == ["new", "last"]

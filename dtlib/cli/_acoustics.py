@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from contextlib import ExitStack
 from typing import Protocol
 
-from dtlib.cli._inputs import FeatureOptions, Share, check_lengths
+from dtlib.cli._inputs import FeatureOptions, Share, check_lengths, check_origin
 from dtlib.cli._tally import Tally
 from dtlib.cli._tool import option
 from dtlib.errors import InputError, blame
@@ -79,6 +79,7 @@ class Acoustics(ExitStack):
                 check_lengths(features=len(features), lattice=lattice.num_frames)
                 with blame(f"{tally.source}: key '{key}'"):
                     rescored = rescore(lattice, self.model.transitions, self.model.scores(features))
+                check_origin(lattice, self.model.transitions, tally, key)
                 yield key, rescored
         if share.is_everything:
             tally.skip_unseen(self.source.keys(), "no lattice")

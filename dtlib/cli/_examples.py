@@ -9,7 +9,7 @@ from typing import TypeAlias
 import numpy as np
 
 from dtlib.cli._acoustics import Acoustics
-from dtlib.cli._inputs import Share, check_lengths
+from dtlib.cli._inputs import Share, check_lengths, check_origin
 from dtlib.cli._tally import Tally
 from dtlib.cli._tool import Parsed, bundle, option
 from dtlib.cli._transcripts import Transcripts
@@ -161,6 +161,7 @@ class Examples(ExitStack):
         lengths = {"alignment": len(alignment)}
         if lattice is not None:
             lengths["lattice"] = lattice.num_frames
+            check_origin(lattice, self._transitions, self.tally, key)
         features = scores = None
         if self._acoustics is not None:
             features = self._acoustics.features(key)

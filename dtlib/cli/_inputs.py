@@ -6,18 +6,22 @@ from dataclasses import dataclass, replace
 from itertools import islice
 from typing import TypeVar
 
-from dtlib.cli._tally import Tally, summary_option
-from dtlib.cli._tool import POSITIVE, Parsed, bundle, option
+from dtlib.cli._tally import FOREIGN_PATHS, Tally, summary_option
+from dtlib.cli._tool import POSITIVE, Parsed, bundle, option, warn
 from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.hmm.alignments import follows_topology
+from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.encoding import Format
 from dtlib.io.features import FeatureSource, fmpe_of, open_features
 from dtlib.io.jobs import WHOLE, Job, read_share
 from dtlib.io.lattices import LATTICE
 from dtlib.io.text import read_map
 from dtlib.lattice.arrays import Lattice
+from dtlib.lattice.paths import best_path
 from dtlib.types import Features
 
 _T = TypeVar("_T")
+_LATTICES_CHECKED = 3
 
 acoustic_scale_option = option(
     "--acoustic-scale", 0.1, "Scale of the acoustic log-likelihoods.", POSITIVE
@@ -141,3 +145,16 @@ def check_lengths(**lengths: int) -> None:
         if abs(longest - 3 * shortest) < 3:
             detail += "; a factor of three suggests frame subsampling, as in a chain model"
         raise UnusableUtteranceError("lengths differ", detail)
+
+
+def check_origin(lattice: Lattice, transitions: TransitionModel, tally: Tally, key: str) -> None:
+    """Notice, on the first few utterances, lattices or a graph that were made for another tree.
+
+    A tool only warns, since lattices may be made by hand; `check-jobs` then stops a step.
+    """
+    if len(tally.used) >= _LATTICES_CHECKED or "foreign_paths" in tally.totals:
+        return
+    ids = lattice.ids_on(best_path(lattice, -lattice.graph_cost))
+    if ids.max(initial=0) <= transitions.num_ids and not follows_topology(ids, transitions):
+        warn(f"{tally.source}: key '{key}': {FOREIGN_PATHS}")
+        tally.add({"foreign_paths": 1})

@@ -3,7 +3,7 @@
 from collections import Counter
 from typing import Any
 
-from dtlib.cli._tally import Tally, describe_skipped, name_some
+from dtlib.cli._tally import FOREIGN_PATHS, Tally, describe_skipped, name_some
 from dtlib.cli._tool import SHARE, option, warn
 from dtlib.errors import DtlibError, InputError
 from dtlib.io.text import read_json, read_map
@@ -41,6 +41,8 @@ def merge_summaries(
         tally.absorb(part["used"], part["skipped"], part["totals"])
     if twice := [key for key, count in Counter(tally.used).items() if count > 1]:
         raise InputError(f"{pattern}: the jobs used {name_some(twice)} more than once")
+    if "foreign_paths" in tally.totals:
+        raise InputError(f"{pattern}: {FOREIGN_PATHS}")
     if tally.skipped:
         warn(f"the jobs skipped {name_some(tally.skipped)}")
     if utterances is not None:

@@ -9,6 +9,7 @@ from dtlib.errors import DtlibError, InputError, UnusableUtteranceError
 from dtlib.io.text import write_json
 
 _NAMED_AT_ONCE = 10
+FOREIGN_PATHS = "the paths do not fit the model; are the lattices or the graph of another tree?"
 
 summary_option = option(
     "--summary", None, "Write the totals and the skipped keys to this JSON file.", metavar="FILE"

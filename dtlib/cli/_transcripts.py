@@ -10,6 +10,8 @@ from dtlib.io.lang import LangDirectory
 from dtlib.io.text import read_transcripts
 from dtlib.types import Ints
 
+_FEW_WORDS = 100
+
 mode_option = option(
     "--mode",
     "all",
@@ -28,6 +30,11 @@ class Transcripts:
         if unknown := [word for word, _ in words.most_common() if word not in lang.words.numbers]:
             fate = "skip their utterances" if lang.oov is None else "become the OOV word"
             count = sum(words[word] for word in unknown)
+            if count > max(_FEW_WORDS, words.total() / 2):
+                raise InputError(
+                    f"{name}: {count} of {words.total()} words are not in the lexicon; do the two "
+                    f"differ in case? The commonest: {name_some(unknown)}"
+                )
             warn(f"{name}: {count} words are not in the lexicon, and {fate}: {name_some(unknown)}")
 
     def __getitem__(self, key: str) -> Ints:

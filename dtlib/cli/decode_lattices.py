@@ -1,7 +1,7 @@
 """Decode with a graph, and write lattices."""
 
 from dtlib.cli._acoustics import Acoustics, loglikes_option, read_acoustic_model
-from dtlib.cli._inputs import FeatureOptions, Share, feature_options, share_options
+from dtlib.cli._inputs import FeatureOptions, Share, check_origin, feature_options, share_options
 from dtlib.cli._parallel import ahead_in_threads, threads_option
 from dtlib.cli._search import beam_options, read_graph
 from dtlib.cli._tool import arguments, option, tool, warn
@@ -77,6 +77,7 @@ def main(
                         f"{key}: --max-mem narrowed the lattice beam to {decoded.lattice_beam:.2f}"
                     )
                 lattice = decoded.lattice
+                check_origin(lattice, loaded.transitions, tally, key)
                 if transcripts is not None:
                     words = transcripts[key]
                     lattice = with_reference(lattice, words, searched, scores, beams.acoustic_scale)

@@ -32,7 +32,7 @@ _STATES = click.IntRange(1, 100)
 @option("--position-dependent-phones", True, "Mark each phone's place in its word.")
 @option("--num-nonsil-states", 3, "States in the HMM of a speech phone.", _STATES)
 @option("--num-sil-states", 5, "States in the HMM of a silence phone.", _STATES)
-@arguments("LEXICON", "LANG_DIR")
+@arguments("LEXICON", "LANG-DIR")
 def main(
     lexicon: str,
     lang_dir: str,

@@ -98,7 +98,8 @@ def main(
             "these utterances" if _overlaps(Path(tuned_on), keys, utt2spk) else "held-out speakers"
         )
     result: dict[str, object] = {**total.as_dict(), **settings[chosen]._asdict(), "chosen_on": how}
-    result["recommended"] = smoothest_minimum(grid, errors)._asdict()
+    recommended = smoothest_minimum(grid, errors)
+    result["recommended"] = recommended._asdict()
     result["grid"] = [s._asdict() | {"errors": int(n)} for s, n in zip(grid, errors, strict=True)]
     folder = Path(out_dir)
     folder.mkdir(parents=True, exist_ok=True)
@@ -108,8 +109,10 @@ def main(
         write_map(folder / "utt2spk", read_map(utt2spk))
     write_json(folder / "score.json", result)
     weight, penalty = settings[chosen]
-    log(
-        f"LM weight {weight:g}, word penalty {penalty:g}"
-        + f", chosen on {how}" * (len(settings) > 1)
-    )
+    said = f"LM weight {weight:g}, word penalty {penalty:g}"
+    if len(settings) > 1:
+        said += f", chosen on {how}"
+    if tuned_on is None and recommended != settings[chosen]:
+        said += "; --tuned-on takes the steadier {:g} and {:g}".format(*recommended)
+    log(said)
     show(str(total))

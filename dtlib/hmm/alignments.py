@@ -7,7 +7,17 @@ import numpy as np
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.types import Ints
 
-__all__ = ["phone_edges", "word_spans"]
+__all__ = ["follows_topology", "phone_edges", "word_spans"]
+
+
+def follows_topology(alignment: Ints, transitions: TransitionModel) -> bool:
+    """Whether each move starts where the one before it ended. Another model's ids seldom do."""
+    moves = alignment[~transitions.is_self_loop[alignment]]
+    before, after = moves[:-1], moves[1:]
+    entered = transitions.hmm_state[after]
+    same_phone = transitions.phone[after] == transitions.phone[before]
+    within = same_phone & (entered == transitions.target[before])
+    return bool(np.where(transitions.ends_phone[before], entered == 0, within).all())
 
 
 def phone_edges(alignment: Ints, transitions: TransitionModel) -> Ints:

@@ -33,6 +33,8 @@ def _field(entry: object, key: str, kind: type) -> Any:
 
 def read_result(folder: Path, utt2spk: Name | None = None) -> Result:
     """The speakers are those of `utt2spk`, or else the directory's own if it has any."""
+    if (folder / "lat.1.gz").exists() and not (folder / "reference.txt").exists():
+        raise InputError(f"{folder}: it has no reference.txt; score it first with steps/score.sh")
     references = read_transcripts(folder / "reference.txt")
     hypotheses = read_transcripts(folder / "hypotheses.txt")
     if not references.keys() & hypotheses.keys():

@@ -65,7 +65,7 @@ class History:
     def verdict(self) -> str:
         start, best = self.trials[0], self.best
         if self.judge == "none":
-            return f"Ran {best.iteration} iterations with no held-out speakers to check them."
+            return f"Ran to iteration {best.iteration}, with no held-out speakers to check it."
         if best is start:
             return (
                 "No update lowered the expected error on held-out speakers, so final.mdl is the "

@@ -35,7 +35,7 @@ read -ra names <<<"$systems"
 for name in "${names[@]}"; do describe "$name"; done
 
 prepare() {
-  "$recipe/local/prepare.sh" --cmd "$cmd" --corpus "$corpus" --mfcc-config "$mfcc_config" "$out"
+  "$recipe/local/prepare.sh" --cmd "$cmd" --corpus "$corpus" --mfcc-config "$1" "$out"
   # The speakers are dealt out in sorted order, unless the corpus has its own folds.
   if [[ -f $corpus/folds.txt ]]; then
     tr -d '\r' <"$corpus/folds.txt"
@@ -55,7 +55,8 @@ run_fold() {
   for name in "${names[@]}"; do evaluate "$name"; done
 }
 
-once data prepare
+$resume || forget
+once data prepare "${mfcc_config:-$recipe/conf/mfcc.conf}"
 for ((first = 1; first <= 4; first += folds_at_once)); do
   started=()
   for ((fold = first; fold < first + folds_at_once && fold <= 4; fold++)); do

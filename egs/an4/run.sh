@@ -2,7 +2,8 @@
 # Usage: egs/an4/run.sh [options]
 #
 # From the audio of CMU's AN4 to ML and discriminatively trained recognisers, on its standard split.
-# It ends with a table of word error rates. What an earlier run finished is reused.
+# It ends with a table of word error rates. What an earlier run finished is reused, unless its options,
+# its script in local/ or its method_ function have changed.
 #
 # Stages: 0 data and features, 1 monophones, 2 their discriminative training, 3 triphones, 4 theirs,
 # 5 the further systems of --systems.
@@ -30,10 +31,11 @@ nj=$train_jobs # parallel jobs
 parse_arguments 0 "$@"
 exp=$out/exp train=$out/data/train test=$out/data/test lang=$out/data/lang
 
+$resume || forget
 stages=("" mono mono_bmmi tri tri_bmmi "$systems")
 if ((stage <= 0)); then
   once data "$recipe/local/prepare.sh" --cmd "$cmd" --nj "$nj" --corpus "$corpus" \
-    --mfcc-config "$mfcc_config" "$out"
+    --mfcc-config "${mfcc_config:-$recipe/conf/mfcc.conf}" "$out"
 fi
 scored=()
 for n in "${!stages[@]}"; do

@@ -6,6 +6,7 @@
 set -euo pipefail
 export LC_ALL=C
 s5=$(cd "$1" && pwd) from=$(cd "$2" && pwd)
+export from
 cd "$3"
 ln -s "$s5/steps" "$s5/utils" "$from/conf" .
 mkdir -p local data/local
@@ -16,7 +17,7 @@ PATH=$PWD/utils:$PATH
 for part in train test; do
   mkdir "data/$part"
   for file in text utt2spk spk2utt; do cat "$from/data/$part/$file" >"data/$part/$file"; done
-  from=$from awk '$2 !~ /^\// { $2 = ENVIRON["from"] "/" $2 } 1' "$from/data/$part/wav.scp" >"data/$part/wav.scp"
+  awk '$2 !~ /^\// { $2 = ENVIRON["from"] "/" $2 } 1' "$from/data/$part/wav.scp" >"data/$part/wav.scp"
   steps/make_mfcc.sh --nj 2 "data/$part"
   steps/compute_cmvn_stats.sh "data/$part"
 done

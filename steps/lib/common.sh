@@ -24,7 +24,7 @@ die() {
 option_files=("$0" "${BASH_SOURCE[0]}")
 cmd=run-local # what runs the jobs, with its options
 # shellcheck disable=SC2034 # for step-record
-resume=true   # keep the work of an earlier run with the same options and inputs
+resume=${DTLIB_RESUME:-true} # keep the work of an earlier run with the same options and inputs
 
 given_arguments=("$@") required=() declared=""
 printf -v command_line '%q ' "$0" "$@"
@@ -77,6 +77,7 @@ parse_arguments() {
   done
   if (($# < ${count%-*} || $# > ${count#*-})); then
     usage >&2
+    if [[ " $*" == *" --"* ]]; then log "ERROR: options must come before the arguments"; fi
     exit 2
   fi
   command -v dtlib >/dev/null || die "dtlib's tools are not on PATH; activate its environment"

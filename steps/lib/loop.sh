@@ -142,6 +142,7 @@ explore() {
 choose_judge() {
   [[ $judge_by =~ ^(rescoring|decoding)$ ]] || die "--judge-by needs rescoring or decoding"
   if [[ $hold_out =~ ^[0.]*$ ]]; then hold_out=0; fi
+  [[ $hold_out =~ ^(0|0?\.[0-9]+)$ ]] || die "--hold-out needs a share below one, such as 0.2, not '$hold_out'"
   [[ -z $dev || ($hold_out == 0 && -z $pilot) ]] || die "--dev cannot go with --hold-out or --pilot"
   [[ $stage == 0 || $hold_out$dev$pilot == 0 ]] || die "--stage cannot go with held-out speakers"
   judge="" opening=()
@@ -176,7 +177,7 @@ train() {
   check_phones "$lang" "${denlats:-$alidir}"
   nj=${nj:-$(count_archives "${denlats:-$alidir}")}
   inherit "$alidir" "$dir"
-  rm -f "$dir"/final.{mdl,fmpe}
+  rm -f "$dir"/final.{mdl,fmpe} "$dir/dev/score.json"
   choose_judge
   if [[ -n $denlats && -f $lang/G.fst && -f $lang/L.fst ]]; then
     run "$dir/log/lm.log" compare-lattice-lm --summary="$dir/log/lm.json" \
@@ -192,7 +193,7 @@ train() {
     decode_dev "$work/$best.mdl" "$dir/dev" >/dev/null
   fi
   if [[ -n $pilot ]]; then
-    log "repeating the $best accepted iterations with all speakers"
+    log "repeating the accepted iterations ($best) with all speakers"
     set_up "$dir" "$data" "$alidir"
     for ((x = 0; x < best; x++)); do
       kind=${accepted[x]% *}

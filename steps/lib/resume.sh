@@ -22,6 +22,7 @@ claim() {
     if [[ -n $name ]]; then told+=(--option="$name=${!name}"); fi
   done <<<"$declared"
 
+  if [[ ! -d $claimed/provenance && -f $claimed/final.mdl ]]; then keep_foreign_model; fi
   mkdir -p -- "$claimed/provenance"
   if [[ ! ${DTLIB_CLAIMED:-} -ef $claimed ]]; then # else the step that called this one has the lock
     exec {lock}>>"$claimed/provenance/lock"
@@ -41,9 +42,19 @@ claim() {
   trap conclude EXIT
 }
 
+# No step of ours has run here, so nothing says how to make this model again.
+keep_foreign_model() {
+  local file
+  for file in "$claimed"/{final.mdl,tree}; do
+    if [[ -f $file && ! -e $file.old ]]; then command cp -L -- "$file" "$file.old"; fi
+  done
+  log "WARNING: $claimed already has a model; it is kept as final.mdl.old"
+}
+
 stop() {
   trap '' HUP INT TERM
   if [[ -n $child ]] && kill "$child" 2>/dev/null; then wait "$child" || true; fi
+  if [[ $1 == INT ]]; then log "interrupted; the same command resumes"; fi
   exit $((128 + $(kill -l "$1")))
 }
 

@@ -5,19 +5,46 @@
 # shellcheck source=methods.sh
 . "$recipe/local/methods.sh"
 
-# once MARK COMMAND...: runs the command unless an earlier run finished it. Runs that share $exp
-# wait for each other.
+# once MARK COMMAND...: runs the command unless an earlier run finished it as it is now. If it has
+# changed, what was finished after it is open again too. Runs that share $exp wait for each other.
 once() {
+  local mark=$exp/.done/$1 stamp
+  stamp=$(definition "${@:2}" | cksum)
   mkdir -p "$exp/.done"
   (
     if command -v flock >/dev/null; then flock 8; fi
-    if [[ ! -f $exp/.done/$1 ]]; then
+    if [[ -f $mark && $(<"$mark") != "$stamp" ]]; then
+      find "$exp" -maxdepth 3 -path '*/.done/*' ! -name '*.lock' -newer "$mark" -delete
+      rm -f "$mark"
+    fi
+    if [[ ! -f $mark ]]; then
       log "$exp: $1"
       rm -rf "${exp:?}/$1/decode"
       "${@:2}"
-      touch "$exp/.done/$1"
+      echo "$stamp" >"$mark"
     fi
-  ) 8>"$exp/.done/$1.lock"
+  ) 8>"$mark.lock"
+}
+
+# definition COMMAND...: its words, with the text of each function, script and config file that
+# they name. The runner, the number of jobs and the place of the corpus do not count.
+definition() {
+  while (($#)); do
+    if [[ $1 =~ ^--(cmd|nj|corpus)$ ]]; then
+      shift
+    elif [[ -f $1 ]]; then
+      cat -- "$1"
+    else
+      declare -f -- "$1" 2>/dev/null || printf '%s\n' "$1"
+    fi
+    shift
+  done
+}
+
+# forget: for --resume false. Every stage and every step starts afresh.
+forget() {
+  export DTLIB_RESUME=false
+  if [[ -d $exp ]]; then find "$exp" -maxdepth 3 -path '*/.done/*' ! -name '*.lock' -delete; fi
 }
 
 # checked STEP OPTION... INPUT...: a training step, judged by the base system's held-out speakers.
