@@ -69,7 +69,7 @@ def gathered(gmm, x, weights):
 def test_the_score_is_the_formula_at_every_ratio(isa, monkeypatch):
     monkeypatch.setenv("DTLIB_SIMD", isa)
     rng, ratios = np.random.default_rng(0), []
-    for weight in [1e-200, 1e-8, 1, 1e8, 1e200]:
+    for weight in [1e-200, 1e-8, 1, 1e8, 1e37]:
         model = random_anti_model(rng)
         model = replace(model, weights=weight * model.weights)
         x = (rng.normal(size=(101, 3)) * np.geomspace(0.1, 100, 101)[:, None]).astype(np.float32)

@@ -70,6 +70,7 @@ struct Tiles : Vectors<N> {
 };
 
 void multiply_portable(const Product& p) { Tiles<4>::multiply(p); }
+void multiply_portable16(const Product& p) { Tiles<16>::multiply(p); }
 #ifdef __x86_64__
 DTLIB_AVX2 void multiply_avx2(const Product& p) { Tiles<8>::multiply(p); }
 DTLIB_AVX512 void multiply_avx512(const Product& p) { Tiles<16>::multiply(p); }
@@ -126,9 +127,11 @@ Projector::Projector(Ints blocks, Ints shifts, Doubles weights, size_t dim,
     terms_.push_back({blocks[i], shifts[i], float(weights[i])});
     cols_ = std::max(cols_, (size_t(blocks[i]) + 1) * dim);
   }
-  [[maybe_unused]] const int lanes = kernels_for(instruction_set).window;
+  const std::string chosen = kernels_for(instruction_set).name;
+  if (chosen == "portable16") multiply_ = multiply_portable16;
 #ifdef __x86_64__
-  if (lanes > 4) multiply_ = lanes == 8 ? multiply_avx2 : multiply_avx512;
+  if (chosen == "avx2") multiply_ = multiply_avx2;
+  if (chosen == "avx512") multiply_ = multiply_avx512;
 #endif
 }
 
