@@ -106,7 +106,7 @@ def test_sequence_training_raises_the_objective(criterion, network, tmp_path):
 def test_sequence_training_refuses(network, tmp_path):
     out = tmp_path / "out"
     for arguments, message in [
-        ([MODEL, FEATS, LATS], "expected <DtlibNetwork>"),
+        ([MODEL, FEATS, LATS], "needs a network, but the model is a GMM"),
         ([network, FEATS, "none"], "needs lattices"),
         (["--learning-rate=1e30", network, FEATS, LATS], "diverged"),
     ]:

@@ -94,6 +94,8 @@ def test_bad_utterances_are_skipped_named_and_counted(corpus, tmp_path):
         assert cause in summary["skipped"][f"u{n}"]
         assert f"u{n}" in log
     assert "skipped 6" in log
+    del summary["totals"]["foreign_paths"]  # random lattices follow no HMM
+    (tmp_path / "summary").write_text(json.dumps(summary))
     assert "6 of 8 utterances were skipped" in refused("check-jobs", "summary")
 
 
