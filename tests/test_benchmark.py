@@ -1,0 +1,39 @@
+"""The benchmark runs, and notices outputs that differ. Its times are not judged here."""
+
+import json
+import os
+import sys
+
+import pytest
+
+from support import AN4, ROOT, attempt, needs_shared
+
+pytestmark = needs_shared
+
+
+def benchmark(out, job, *first_on_path):
+    """Kaldi's programs are hidden, wherever they are installed."""
+    folders = [ROOT / "bin", os.path.dirname(sys.executable), *os.get_exec_path()]
+    kept = [folder for folder in folders if not os.path.exists(f"{folder}/gmm-acc-stats2")]
+    env = {"PATH": os.pathsep.join(map(str, [*first_on_path, *kept]))}
+    return attempt(ROOT / "egs/benchmark/run.py", AN4, out, "--only", job, env=env)
+
+
+@pytest.mark.parametrize("job", ["dense", "align"])
+def test_without_kaldi_the_rival_is_the_portable_path(job, tmp_path):
+    result = benchmark(tmp_path, job)
+    assert result.returncode == 0, result.stderr
+    assert "Kaldi is not on PATH" in result.stdout
+    found = json.loads((tmp_path / "results.json").read_text())
+    assert found["rival"] == "portable"
+    assert found["jobs"][job]["agree"]
+
+
+def test_outputs_that_differ_fail_the_run(tmp_path):
+    tool = tmp_path / "acc-stats-mmi"
+    scale = "${DTLIB_SIMD:+--acoustic-scale=0.01}"  # set only on the rival's side
+    tool.write_text(f'#!/bin/sh\nexec "{ROOT}/bin/acc-stats-mmi" {scale} "$@"\n')
+    tool.chmod(0o755)
+    result = benchmark(tmp_path / "out", "dense", tmp_path)
+    assert result.returncode == 1
+    assert "DIFFER" in result.stdout
