@@ -16,10 +16,12 @@ from dtlib.criteria.mce import Mce
 from dtlib.criteria.mmi import Mmi
 from dtlib.criteria.mpe import ExpectedAccuracy
 from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.features.transforms import add_deltas
 from dtlib.io.acoustic_models import ANY_MODEL
 from dtlib.io.encoding import Reader
 from dtlib.io.networks import NETWORK
 from dtlib.lattice.cutting import WordBoundaries
+from dtlib.nnet.augment import distorted, stretched
 from dtlib.nnet.batches import shuffled_batches
 from dtlib.nnet.model import initial_network
 from dtlib.nnet.schedule import Schedule
@@ -182,6 +184,22 @@ def test_batches_hold_each_frame_once_with_its_own_context(lengths, batch_size, 
         assert len(read) - len(found) < buffer_size + 9
         found += zip(labels.tolist(), inputs.tolist(), strict=True)
     assert sorted(found) == sorted(expected.items())
+
+
+@given(st.integers(1, 40), st.floats(0, 2))
+def test_stretching_keeps_frames_with_their_labels(length, factor):
+    times = np.arange(length, dtype=np.int32)
+    features, labels = stretched(times[:, None].astype("f"), times, factor)
+    assert len(features) == len(labels) == max(1, round(factor * length))
+    np.testing.assert_allclose(features[:, 0], np.linspace(0, length - 1, len(labels)), rtol=1e-6)
+    assert abs(features[:, 0] - labels).max() < 0.501
+
+
+def test_distorted_deltas_are_the_deltas_of_the_distorted_statics(rng):
+    features = add_deltas(rng.normal(size=(500, 20)).astype("f"))
+    moved = distorted(features, 0.2, 20, rng)
+    np.testing.assert_allclose(moved, add_deltas(moved[:, :20].copy()), atol=1e-5)
+    assert (moved - features)[:, :20].std(axis=0).mean() == pytest.approx(0.2, rel=0.15)
 
 
 def test_held_out_losses_steer_the_rate():

@@ -70,6 +70,25 @@ def test_a_resumed_run_equals_an_unbroken_one(network, held_out, tmp_path):
         assert "not a checkpoint" in call(*command, status=1)
 
 
+def test_the_prior_scale_changes_only_the_priors(network, held_out, tmp_path):
+    out = tmp_path / "out"
+    options = [*SMALL, "--num-epochs=3", "--prior-scale=0.5"]
+    call("train-nnet-frames", *options, MODEL, FEATS, ALI, held_out, out)
+    plain, scaled = (read_object(path, NETWORK) for path in (network, out))
+    np.testing.assert_array_equal(scaled.log_priors, plain.log_priors / 2)
+    np.testing.assert_equal(scaled.layers, plain.layers)
+
+
+def test_each_augmentation_changes_training(held_out, tmp_path):
+    out, found = tmp_path / "out", set()
+    command = ["train-nnet-frames", *SMALL, "--num-epochs=1", MODEL, FEATS, ALI, held_out, out]
+    for options in ("", "--tempo-noise=.2", "--distortion=.2", "--distortion=.2 --static-dim=13"):
+        call(*command, *options.split())
+        found.add(out.read_bytes())
+    assert len(found) == 4
+    assert "39, is not a multiple" in call(*command, "--static-dim=12", status=1)
+
+
 def test_bad_utterances_are_skipped_and_bad_runs_leave_nothing(held_out, tmp_path):
     features = load(REFERENCE / "feats.ark", MATRIX)
     _, a, b, c, *_ = features

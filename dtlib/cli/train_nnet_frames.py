@@ -6,7 +6,7 @@ import os
 import zlib
 from collections.abc import Iterator
 from contextlib import ExitStack
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -147,6 +147,10 @@ def _describe(epoch: Epoch) -> str:
 @option("--min-improvement", 0.02, "Halve it when the held-out loss falls by less.", SHARE)
 @option("--max-halvings", 5, "Stop rather than halve it more often.", COUNT_OR_ZERO)
 @option("--input-noise", 0.0, "Noise on the features, in standard deviations.", NOT_NEGATIVE)
+@option("--tempo-noise", 0.0, "Stretch or shrink each utterance by up to this share.", SHARE)
+@option("--distortion", 0.0, "Move each utterance by a random affine map.", NOT_NEGATIVE)
+@option("--static-dim", None, "For that map: the dimension before deltas.  [default: all]", COUNT)
+@option("--prior-scale", 1.0, "The power of the priors that divide the posteriors.", NOT_NEGATIVE)
 @option("--batch-size", 256, "Frames in a minibatch.", COUNT)
 @option("--buffer-size", 1_000_000, "Frames in the shuffle buffer.", COUNT)
 @option("--checkpoint", None, "Save each epoch here; resume if it exists.", metavar="FILE")
@@ -171,6 +175,7 @@ def main(
     num_epochs: int,
     learning_rate: float | None,
     max_halvings: int,
+    prior_scale: float,
     checkpoint: str | None,
     device: str,
     num_threads: int,
@@ -218,7 +223,8 @@ def main(
             log(f"epoch {len(schedule.epochs)}: {_describe(epoch)}")
         if not any(epoch.accepted for epoch in schedule.epochs):
             raise DtlibError("no epoch lowered the held-out loss; try a smaller --learning-rate")
-        write_object(network_out, NETWORK, trainer.result(), binary)
+        network = replace(trainer.result(), log_priors=np.float32(prior_scale) * first.log_priors)
+        write_object(network_out, NETWORK, network, binary)
     if summary is not None:
         epochs = [asdict(epoch) for epoch in schedule.epochs]
         totals = {name: getattr(frames.tally, name) for name in ("totals", "skipped", "used")}

@@ -8,6 +8,8 @@ import numpy as np
 import torch
 from torch import Tensor
 
+from dtlib.errors import InputError
+from dtlib.nnet.augment import distorted, stretched
 from dtlib.nnet.batches import shuffled_batches
 from dtlib.nnet.losses import FRAME_LOSSES, cross_entropy
 from dtlib.nnet.model import Layer, Network
@@ -35,6 +37,9 @@ class FrameSettings:
     batch_size: int = 256
     buffer_size: int = 1_000_000
     seed: int = 0
+    tempo_noise: float = 0.0
+    distortion: float = 0.0
+    static_dim: int | None = None  # by default the features' whole dimension
 
 
 class FrameTrainer:
@@ -44,6 +49,12 @@ class FrameTrainer:
         self, network: Network, settings: FrameSettings, dev: Corpus, device: str = "cpu"
     ) -> None:
         self._settings, self._dev, self._loss = settings, dev, FRAME_LOSSES[settings.loss]
+        self._static_dim = settings.static_dim or network.dim
+        if network.dim % self._static_dim:
+            raise InputError(
+                f"the features' dimension, {network.dim}, is not a multiple of the static "
+                f"dimension, {self._static_dim}"
+            )
         self._module = NetworkModule(network, settings.dropout, device)
         self.descent = Descent(self._module, settings.optimiser, settings.momentum)
         self.schedule = Schedule(settings.learning_rate, settings.min_improvement, self._judge()[0])
@@ -67,11 +78,17 @@ class FrameTrainer:
             frames += len(pdfs)
         return loss / frames, 100 * right / frames
 
-    def _noisy(self, features: Features, rng: np.random.Generator) -> Features:
+    def _noisy(
+        self, features: Features, pdfs: Ints, rng: np.random.Generator
+    ) -> tuple[Features, Ints]:
         features = self._module.network.normalised(features)
+        if share := self._settings.tempo_noise:
+            features, pdfs = stretched(features, pdfs, rng.uniform(1 - share, 1 + share))
+        if deviation := self._settings.distortion:
+            features = distorted(features, deviation, self._static_dim, rng)
         if deviation := self._settings.input_noise:
             features += deviation * rng.standard_normal(features.shape, np.float32)
-        return features
+        return features, pdfs
 
     def run_epoch(self, corpus: Corpus) -> Epoch:
         """One pass over the corpus, which is undone if the held-out frames reject it."""
@@ -79,7 +96,7 @@ class FrameTrainer:
         rng = np.random.default_rng([settings.seed, len(self.schedule.epochs)])
         before = self.descent.state()
         self.descent.start_epoch(self.schedule.rate, int(rng.integers(1 << 62)))
-        utterances = ((self._noisy(features, rng), pdfs) for features, pdfs in corpus(rng))
+        utterances = (self._noisy(features, pdfs, rng) for features, pdfs in corpus(rng))
         sizes = settings.batch_size, settings.buffer_size
         total, frames = torch.zeros((), device=module.device), 0
         for inputs, pdfs in shuffled_batches(utterances, module.network.offsets, *sizes, rng):

@@ -60,17 +60,18 @@ method_bigram_dlm() {
   with_dlm "${base}_bigram/graph" --bigram true
 }
 
-# Networks are small and briefly trained, so that one CPU core is enough. They need PyTorch.
+# Networks are small, so that one CPU core is enough. They need PyTorch.
 on_frames() {
-  "$steps/train_nnet.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" --train-opts "--context=3 \
---context-step=3 --width=256 --dropout=0.15 --input-noise=0.2 --min-improvement=0.04" \
+  local -a options=(--context=4 --context-step=3 --width=384 --min-improvement=0.015 --prior-scale=0.6
+    --dropout=0.15 --input-noise=0.2 --tempo-noise=0.15 --distortion=0.2
+    --static-dim="$(($(ark-info --field=dimension "$base/final.mdl") / 3))")
+  "$steps/train_nnet.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" --train-opts "${options[*]}" \
     "$@" "$train" "$lang" "${base}_ali" "$dir"
 }
 
-method_nnet_ce() { on_frames --num-epochs 7; }
-# These two only show that the losses train: for a fair comparison, give them seven epochs too.
-method_nnet_se() { on_frames --num-epochs 2 --loss se; }
-method_nnet_hinge() { on_frames --num-epochs 2 --loss hinge; }
+method_nnet_ce() { on_frames; }
+method_nnet_se() { on_frames --loss se; }
+method_nnet_hinge() { on_frames --loss hinge; }
 
 # on_sequences OPTION...: goes on from nnet_ce, with its alignments, lattices and held-out speakers.
 on_sequences() {
