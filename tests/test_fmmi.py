@@ -83,6 +83,21 @@ def test_the_sparse_transform_and_its_gradient_equal_the_dense_ones(isa, seed, m
     assert (stats.gross >= abs(stats.net) - 1e-4).all()
 
 
+@pytest.mark.parametrize("contexts", [USUAL_CONTEXTS, NO_CONTEXT, "0,1:-2000000000,1"])
+@pytest.mark.parametrize("with_indirect", [False, True])
+def test_utterances_in_batches_do_not_see_each_other(contexts, with_indirect, rng):
+    fmpe, utterances = random_fmpe(rng, 5, 9, contexts), []
+    for frames in [1, 3, 40, 700, 900, 2000, 5, 6]:
+        x, direct, indirect = rng.normal(size=(3, frames, 9)).astype("f")
+        utterances.append((fmpe.expand(x), direct, indirect if with_indirect else None))
+    singly, together = FmpeStats.zeros(fmpe), FmpeStats.zeros(fmpe)
+    for utterance in utterances:
+        singly.accumulate(fmpe, *utterance)
+    together.accumulate_all(fmpe, utterances)
+    for name in ("net", "gross", "checks"):
+        np.testing.assert_allclose(getattr(together, name), getattr(singly, name), 1e-4, 1e-2)
+
+
 def spoken(rng, phones, length):
     """Transition-ids for the two states of each phone."""
     states = 2 * len(phones)

@@ -104,11 +104,13 @@ def main(
             for _, features, example, outcome in examples.outcomes(criterion):
                 yield features, outcome.difference(), example.alignment
 
+        def differentiated() -> Iterator[tuple[Expansion, Features, Features | None]]:
+            for features, difference, alignment in examples.stored() if occupancies else computed():
+                assert features is not None
+                examples.tally.add({"disputed": disputed_frames(difference)})
+                yield acoustics.latest, *differentials(features, difference, alignment)
+
         total = FmpeStats.zeros(acoustics.fmpe)
-        for features, difference, alignment in examples.stored() if occupancies else computed():
-            assert features is not None
-            parts = differentials(features, difference, alignment)
-            total.accumulate(acoustics.fmpe, acoustics.latest, *parts)
-            examples.tally.add({"disputed": disputed_frames(difference)})
+        total.accumulate_all(acoustics.fmpe, differentiated())
     write_job_fmpe_stats(stats, total, acoustics.fmpe, share.job, binary)
     examples.tally.finish()

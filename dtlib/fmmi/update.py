@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -15,6 +17,25 @@ __all__ = ["FmpeStats", "Step"]
 
 _SEARCHED_OCTAVES = 24
 _BISECTIONS = 12
+_BATCH_FRAMES = 1500
+
+
+def _joined(
+    utterances: Sequence[tuple[Expansion, Features, Features | None]], gap: int
+) -> tuple[Expansion, Features, Features | None]:
+    """Utterances end to end, with `gap` frames of zeros between them, which no context spans."""
+    if len(utterances) == 1:
+        return utterances[0]
+
+    def join(parts: Sequence[Any], rows: int = gap) -> Any:
+        zeros = np.zeros((rows, parts[0].shape[1]), parts[0].dtype)
+        return np.concatenate([x for part in parts for x in (zeros, part)][1:])
+
+    hs, directs, indirects = zip(*utterances, strict=True)
+    gaussians = join([h.gaussians for h in hs])
+    values = join([h.values for h in hs], gap * gaussians.shape[1])
+    h = Expansion(join([h.features for h in hs]), gaussians, values)
+    return h, join(directs), None if indirects[0] is None else join(indirects)
 
 
 @dataclass(eq=False)
@@ -45,6 +66,20 @@ class FmpeStats:
         fmpe.add_gradient(
             h, direct if indirect is None else direct + indirect, self.net, self.gross
         )
+
+    def accumulate_all(
+        self, fmpe: Fmpe, utterances: Iterable[tuple[Expansion, Features, Features | None]]
+    ) -> None:
+        """Add utterances several at a time, since each addition goes through most of the sums."""
+        gap = int(abs(fmpe.contexts.shifts.astype(int)).max())
+        batch, frames = [], 0
+        for utterance in utterances:
+            batch.append(utterance)
+            if (frames := frames + len(utterance[1]) + gap) >= _BATCH_FRAMES:
+                self.accumulate(fmpe, *_joined(batch, gap))
+                batch, frames = [], 0
+        if batch:
+            self.accumulate(fmpe, *_joined(batch, gap))
 
     @property
     def uncancelled_shift(self) -> float | None:

@@ -16,6 +16,19 @@ using Product = Projector::Product;
 // A block of h with no larger value changes nothing that single precision keeps.
 constexpr float kNegligibleValue = 1e-6f;
 
+// An utterance uses most of the matrix, which is too large for the cache, and each block only a few
+// times. So the next block is fetched, a little at each step, while this one is multiplied.
+struct Prefetcher {
+  const float *at, *end;
+
+  DTLIB_INLINE void step() {
+    if (end - at < 32) return;
+    __builtin_prefetch(at, 0, 2);
+    __builtin_prefetch(at + 16, 0, 2);
+    at += 32;
+  }
+};
+
 template <int N>
 struct Tiles : Vectors<N> {
   using Floats = typename Vectors<N>::Floats;
@@ -23,10 +36,11 @@ struct Tiles : Vectors<N> {
 
   // R rows by V vectors stay in registers. The first `done` columns are left as they are.
   template <int R, int V>
-  static DTLIB_INLINE void tile(const Product& p, size_t row, size_t col, int done = 0) {
+  static DTLIB_INLINE void tile(const Product& p, Prefetcher& ahead, size_t row, size_t col, int done = 0) {
     Floats sums[R][V] = {};
     const float* factors = p.factors + row * p.row_step;
     for (size_t k = 0; k < p.depth; ++k, factors += p.depth_step) {
+      ahead.step();
       Floats from[V];
 #pragma GCC unroll 4
       for (int v = 0; v < V; ++v) from[v] = load(p.from[k] + col + v * N);
@@ -46,20 +60,22 @@ struct Tiles : Vectors<N> {
   }
 
   template <int R>
-  static DTLIB_INLINE void strip(const Product& p, size_t row) {
+  static DTLIB_INLINE void strip(const Product& p, Prefetcher& ahead, size_t row) {
     size_t col = 0;
-    for (; col + 3 * N <= p.cols; col += 3 * N) tile<R, 3>(p, row, col);
-    for (; col + N <= p.cols; col += N) tile<R, 1>(p, row, col);
-    if (col < p.cols) tile<R, 1>(p, row, p.cols - N, col + N - p.cols);
+    for (; col + 3 * N <= p.cols; col += 3 * N) tile<R, 3>(p, ahead, row, col);
+    for (; col + N <= p.cols; col += N) tile<R, 1>(p, ahead, row, col);
+    if (col < p.cols) tile<R, 1>(p, ahead, row, p.cols - N, col + N - p.cols);
   }
 
   static DTLIB_INLINE void multiply(const Product& p) {
     size_t row = 0;
     if (p.cols >= N) {
-      for (; row + 4 <= p.rows; row += 4) strip<4>(p, row);
-      if (p.rows - row == 3) strip<3>(p, row);
-      if (p.rows - row == 2) strip<2>(p, row);
-      if (p.rows - row == 1) strip<1>(p, row);
+      Prefetcher ahead{p.next.data, p.next.data + p.next.size};
+      for (; row + 4 <= p.rows; row += 4) strip<4>(p, ahead, row);
+      if (p.rows - row == 3) strip<3>(p, ahead, row);
+      if (p.rows - row == 2) strip<2>(p, ahead, row);
+      if (p.rows - row == 1) strip<1>(p, ahead, row);
+      while (ahead.end - ahead.at >= 32) ahead.step();
       return;
     }
     for (; row < p.rows; ++row)
@@ -76,7 +92,7 @@ DTLIB_AVX2 void multiply_avx2(const Product& p) { Tiles<8>::multiply(p); }
 DTLIB_AVX512 void multiply_avx512(const Product& p) { Tiles<16>::multiply(p); }
 #endif
 
-// Calls visit(Gaussian, the frames that select it, their values as rows).
+// Calls visit(Gaussian, the frames that select it, their values as rows, the next Gaussian or -1).
 template <class Visit>
 void for_each_gaussian(const SparseFrames& h, size_t matrix_rows, Visit visit) {
   const size_t width = h.values.cols, selected = h.gaussians.cols;
@@ -94,7 +110,10 @@ void for_each_gaussian(const SparseFrames& h, size_t matrix_rows, Visit visit) {
       values.insert(values.end(), h.values[entry], h.values[entry] + width);
       entry /= selected;
     }
-    if (!values.empty()) visit(g, entries[g], values);
+    if (values.empty()) continue;
+    size_t next = g + 1;
+    while (next < entries.size() && entries[next].empty()) ++next;
+    visit(g, entries[g], values, next < entries.size() ? int(next) : -1);
   }
 }
 
@@ -110,6 +129,12 @@ std::vector<T*> block_of(Matrix<T> matrix, size_t gaussian, size_t width) {
   std::vector<T*> pointers(width);
   for (size_t i = 0; i < width; ++i) pointers[i] = matrix[gaussian * width + i];
   return pointers;
+}
+
+template <class T>
+Span<const float> span_of(Matrix<T> matrix, int gaussian, size_t width) {
+  if (gaussian < 0) return {matrix.data, 0};
+  return {matrix[gaussian * width], width * matrix.cols};
 }
 
 void add_scaled(float weight, const float* __restrict from, size_t size, float* __restrict to) {
@@ -148,9 +173,10 @@ void Projector::forward(const SparseFrames& h, Matrix<const float> matrix, Matri
   const size_t frames = h.gaussians.rows, width = h.values.cols;
   require(matrix.cols == cols_ && out.rows == frames && out.cols == dim_, "the projection has another size");
   std::vector<float> z(frames * cols_);
-  for_each_gaussian(h, matrix.rows, [&](size_t g, const auto& users, const auto& values) {
+  for_each_gaussian(h, matrix.rows, [&](size_t g, const auto& users, const auto& values, int next) {
     multiply_({values.data(), width, 1, block_of(matrix, g, width).data(),
-               rows_at(Matrix<float>{z.data(), frames, cols_}, users).data(), users.size(), width, cols_});
+               rows_at(Matrix<float>{z.data(), frames, cols_}, users).data(), users.size(), width, cols_,
+               span_of(matrix, next, width)});
   });
   std::fill_n(out.data, frames * dim_, 0.0f);
   for_each_term(frames, [&](float weight, size_t in_output, size_t in_z) {
@@ -168,18 +194,18 @@ void Projector::backward(const SparseFrames& h, Matrix<const float> by_output, M
   for_each_term(frames, [&](float weight, size_t in_output, size_t in_z) {
     add_scaled(weight, by_output.data + in_output, dim_, &by_z[in_z]);
   });
-  auto add_products = [&](size_t g, const auto& users, const auto& values, Matrix<float> sums) {
+  auto add_products = [&](size_t g, const auto& users, const auto& values, int next, Matrix<float> sums) {
     multiply_({values.data(), 1, width, rows_at(Matrix<float>{by_z.data(), frames, cols_}, users).data(),
-               block_of(sums, g, width).data(), width, users.size(), cols_});
+               block_of(sums, g, width).data(), width, users.size(), cols_, span_of(sums, next, width)});
   };
-  for_each_gaussian(h, net.rows, [&](size_t g, const auto& users, const auto& values) {
-    add_products(g, users, values, net);
+  for_each_gaussian(h, net.rows, [&](size_t g, const auto& users, const auto& values, int next) {
+    add_products(g, users, values, next, net);
   });
   // |a b| = |a| |b|, so the magnitudes are one more product and need no test of signs.
   for (float& x : by_z) x = std::abs(x);
-  for_each_gaussian(h, net.rows, [&](size_t g, const auto& users, auto& values) {
+  for_each_gaussian(h, net.rows, [&](size_t g, const auto& users, auto& values, int next) {
     for (float& x : values) x = std::abs(x);
-    add_products(g, users, values, gross);
+    add_products(g, users, values, next, gross);
   });
 }
 

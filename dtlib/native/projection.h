@@ -30,6 +30,7 @@ class Projector {
     const float* const* from;
     float* const* to;
     size_t rows, depth, cols;
+    Span<const float> next;  // what the next product will use of the matrix
   };
 
  private:
