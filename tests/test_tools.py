@@ -80,15 +80,16 @@ def test_options_in_kaldis_style(corpus, tmp_path):
     assert attempt(ACCUMULATE[0], "--boost=nan", *ACCUMULATE[1:]).returncode == 2
 
 
-def test_bad_utterances_are_skipped_named_and_counted(corpus, tmp_path):
+@pytest.mark.parametrize("cores", [1, 3])
+def test_bad_utterances_are_skipped_named_and_counted(corpus, cores, tmp_path):
     corpus["feats"]["u0"][0, 0] = np.nan
     del corpus["ali"]["u1"], corpus["feats"]["u2"], corpus["lat"]["u3"]
     corpus["feats"]["u4"] = np.repeat(corpus["feats"]["u4"], 3, axis=0)
     corpus["lat"]["u5"] = Lattice.from_arcs([], [], [], [], [], [0], [])
     corpus["save"]()
-    log = run(*ACCUMULATE, "--summary=summary").stderr
+    log = run(*ACCUMULATE, "--summary=summary", f"--num-threads={cores}").stderr
     summary = json.loads((tmp_path / "summary").read_text())
-    assert summary["used"] == ["u6", "u7"]
+    assert sorted(summary["used"]) == ["u6", "u7"]
     causes = ["NaN", "no alignment", "no features", "no lattice", "subsampling", "empty lattice"]
     for n, cause in enumerate(causes):
         assert cause in summary["skipped"][f"u{n}"]

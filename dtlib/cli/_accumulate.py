@@ -1,10 +1,10 @@
 """The body of the tools that accumulate GMM statistics."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial, reduce
 from operator import add
+from typing import NamedTuple
 
 from dtlib.cli._acoustics import Acoustics
 from dtlib.cli._criteria import CriterionOptions
@@ -34,6 +34,14 @@ from dtlib.posteriors import Posteriors
 _NEGLIGIBLE = 1e-5  # of a frame
 
 
+class _Part(NamedTuple):
+    """What one worker found."""
+
+    stats: list[ModelStats]
+    tally: Tally
+    expected: tuple[list[str], str] | None  # the first reads these while the others finish
+
+
 @dataclass(frozen=True)
 class Accumulation:
     """A one-pass discriminative accumulator, given everything but its criterion."""
@@ -52,15 +60,6 @@ class Accumulation:
     lattices: str | None = None
     write_occupancies: str | None = None
 
-    @contextmanager
-    def _examples(self, model: GmmModel, share: Share) -> Iterator[Examples]:
-        inputs = self.lattices, self.alignments, self.references, share
-        with (
-            Acoustics(model, self.model, self.feats, self.feature_options) as acoustics,
-            Examples(model.transitions, acoustics, *inputs) as examples,
-        ):
-            yield examples
-
     def _written(self, examples: Examples, criterion: Criterion) -> Iterator[Stretch]:
         table = examples.enter_context(TableWriter(self.write_occupancies or "", POSTERIORS))
         for key, features, example, outcome in examples.outcomes(criterion):
@@ -69,11 +68,13 @@ class Accumulation:
             examples.tally.add({"disputed": disputed_frames(difference)})
             yield features, example.alignment, outcome.numerator, outcome.denominator
 
-    def _gather(
-        self, model: GmmModel, criterion: Criterion, share: Share
-    ) -> tuple[list[ModelStats], Tally]:
+    def _gather(self, model: GmmModel, criterion: Criterion, share: Share) -> _Part:
         num, den, *ml = stats = [ModelStats.zeros(model) for _ in range(2 + bool(self.ml_stats))]
-        with self._examples(model, share) as examples:
+        inputs = self.lattices, self.alignments, self.references, share
+        with (
+            Acoustics(model, self.model, self.feats, self.feature_options) as acoustics,
+            Examples(model.transitions, acoustics, *inputs) as examples,
+        ):
             stretches = (
                 examples.occupancies
                 if self.write_occupancies is None
@@ -84,7 +85,8 @@ class Accumulation:
                 den.accumulate(model, features, denominator)
                 if ml:
                     ml[0].accumulate(model, features, Posteriors.of_alignment(alignment))
-        return stats, examples.tally
+            leads = self.share.is_everything and share.worker.number == 1
+            return _Part(stats, examples.tally, examples.expected() if leads else None)
 
     def run(self, options: CriterionOptions) -> None:
         sources = self.feats, self.lattices or "", self.alignments
@@ -98,16 +100,14 @@ class Accumulation:
         gather = partial(
             self._gather, model, options.build(model.transitions, self.references, self.model)
         )
-        results = in_processes(gather, self.share.among(self.num_threads))
-        tally = results[0][1]
-        if self.num_threads > 1:
-            with self._examples(model, self.share) as examples:
-                tally = examples.tally
-                for _, part in results:
-                    tally.absorb(part.used, part.skipped, part.totals)
-                examples.skip_unseen()
+        parts = in_processes(gather, self.share.among(self.num_threads))
+        tally = self.share.tally(parts[0].tally.source)
+        for part in parts:
+            tally.absorb(part.tally.used, part.tally.skipped, part.tally.totals)
+        if parts[0].expected is not None:
+            tally.skip_unseen(*parts[0].expected)
         for n, name in enumerate(filter(None, [self.num_stats, self.den_stats, self.ml_stats])):
-            total = reduce(add, (stats[n] for stats, _ in results))
+            total = reduce(add, (part.stats[n] for part in parts))
             write_job_stats(name, total, model, self.share.job, self.binary)
         tally.finish()
 

@@ -141,7 +141,8 @@ class Examples(ExitStack):
         self._transitions, self._acoustics = transitions, acoustics
         self._references, self._share = references, share
         self._alignments_name = alignments
-        self._alignments = self.enter_context(open_keyed(alignments, "ali", INTEGERS, share.job))
+        likely = share.worker if share.job.count == 1 else share.job
+        self._alignments = self.enter_context(open_keyed(alignments, "ali", INTEGERS, likely))
 
     def _entries(self) -> Iterator[_Entry]:
         if self._lattices is None:
@@ -248,10 +249,12 @@ class Examples(ExitStack):
         self._count(keys, examples, objectives)
         yield features, np.concatenate([example.alignment for example in examples]), num, den
 
+    def expected(self) -> tuple[list[str], str]:
+        """Every key that the inputs hold, and what one lacks if no worker came to it."""
+        keys = self._alignments.keys() if self._lattices else []
+        keys += self._acoustics.source.keys() if self._acoustics else []
+        return list(dict.fromkeys(keys)), "no lattice" if self._lattices else "no alignment"
+
     def skip_unseen(self) -> None:
         if self._share.is_everything:
-            keys = self._alignments.keys() if self._lattices else []
-            keys += self._acoustics.source.keys() if self._acoustics else []
-            self.tally.skip_unseen(
-                dict.fromkeys(keys), "no lattice" if self._lattices else "no alignment"
-            )
+            self.tally.skip_unseen(*self.expected())
