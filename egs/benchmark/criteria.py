@@ -6,6 +6,7 @@ EXPERIMENT is a Kaldi experiment on AN4, laid out as docs/speed.md says.
 
 import argparse
 from pathlib import Path
+from statistics import median
 
 from jobs import our_stats
 from run import measure
@@ -22,7 +23,7 @@ TOOLS = {
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--repeats", type=int, default=3, help="keep the fastest of so many runs")
+    parser.add_argument("--repeats", type=int, default=3, help="keep the median of so many runs")
     parser.add_argument("experiment", type=Path)
     parser.add_argument("out", type=Path, help="where the statistics and the log go")
     options = parser.parse_args()
@@ -37,8 +38,9 @@ def main():
     print(f"| lattices | {' | '.join(TOOLS)} |\n|---|{'---|' * len(TOOLS)}")
     for name, lattices in LATTICES.items():
         runs = [[seconds(x, lattices) for x in TOOLS.values()] for _ in range(options.repeats)]
-        mmi, *others = map(min, zip(*runs, strict=True))
-        print(f"| {name} | {mmi:.2f} s | {' | '.join(f'{x / mmi:.1f}' for x in others)} |")
+        ratios = (median(run[n] / run[0] for run in runs) for n in range(1, len(TOOLS)))
+        cells = " | ".join(f"{ratio:.1f}" for ratio in ratios)
+        print(f"| {name} | {median(run[0] for run in runs):.2f} s | {cells} |")
 
 
 if __name__ == "__main__":

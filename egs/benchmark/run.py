@@ -45,7 +45,7 @@ def measure(script, experiment, out, **environment):
 
 
 def compare(job, experiment, out, with_kaldi, repeats):
-    """Run both sides in turn, and keep each one's fastest run."""
+    """Run both sides in turn, and keep the pair with the median ratio: a machine's speed drifts."""
     ours, theirs = out / "dtlib", out / "rival"
     sides = [(job.ours, ours, {})]
     if job.rival is not None:
@@ -60,12 +60,14 @@ def compare(job, experiment, out, with_kaldi, repeats):
             shutil.rmtree(folder, ignore_errors=True)
             folder.mkdir(parents=True)
             found.append(measure(script, experiment, folder, work=str(out.parent), **env))
-    a, b = (min(found, key=lambda run: run[job.judged_by]) for found in runs)
+    pairs = sorted(zip(*runs, strict=True), key=lambda p: p[1][job.judged_by] / p[0][job.judged_by])
+    a, b = pairs[(len(pairs) - 1) // 2]
     difference = job.difference(ours, theirs)
     return {
         "dtlib": a,
         "rival": b,
         "ratio": b[job.judged_by] / a[job.judged_by],
+        "ratios": [y[job.judged_by] / x[job.judged_by] for x, y in pairs],
         "difference": difference,
         "agree": bool(difference <= job.tolerance),
     }
@@ -89,15 +91,15 @@ def start_up(experiment, out):
     """CPU seconds to start a tool, and to import only NumPy and click."""
     scripts = {"tool": "acc-stats-mmi --version", "imports": "python3 -c 'import numpy, click'"}
     runs = [
-        {name: measure(s, experiment, out)["cpu"] for name, s in scripts.items()} for _ in range(7)
+        {name: measure(s, experiment, out)["cpu"] for name, s in scripts.items()} for _ in range(21)
     ]
-    return {name: min(run[name] for run in runs) for name in scripts}
+    return sorted(runs, key=lambda run: run["tool"] - run["imports"])[len(runs) // 2]
 
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", metavar="JOB", help="run only these jobs")
-    parser.add_argument("--repeats", type=int, default=1, help="keep the fastest of so many runs")
+    parser.add_argument("--repeats", type=int, default=1, help="keep the median of so many runs")
     parser.add_argument("--corpus", type=Path, help="AN4's audio, for the job `recipe`")
     parser.add_argument("experiment", type=Path)
     parser.add_argument("out", type=Path, help="where results.json and all else goes")
@@ -130,7 +132,10 @@ def main():
         found = results[name] = compare(job, experiment, out / name, with_kaldi, options.repeats)
         costs = ("{cpu:.2f} s, {wall:.2f} s, {mb:.0f} MB".format(**found[s]) for s in found)
         verdict = f"{'agree' if found['agree'] else 'DIFFER'} ({found['difference']:.1g})"
-        print(f"| {job.title} | {next(costs)} | {next(costs)} | {found['ratio']:.1f} | {verdict} |")
+        ratio, ratios = f"{found['ratio']:.1f}", found["ratios"]
+        if len(ratios) > 1:
+            ratio += f" ({ratios[0]:.1f} to {ratios[-1]:.1f})"
+        print(f"| {job.title} | {next(costs)} | {next(costs)} | {ratio} | {verdict} |")
         sys.stdout.flush()
     rates, start = scoring_rates(), start_up(experiment, out)
     print("\nGMM scoring runs at {scoring:.0f} GFLOPS, and BLAS at {sgemm:.0f}.".format(**rates))
