@@ -320,11 +320,14 @@ class Format(Generic[_T]):
         return self.read(reader)
 
     def encode(self, value: _T, binary: bool = True) -> bytes:
+        return self._written(value, binary).getvalue()
+
+    def _written(self, value: _T, binary: bool) -> Writer:
         writer = Writer(binary)
         if binary and self.marked:
             writer.raw(_BINARY_MARK)
         self.write(writer, value)
-        return writer.getvalue()
+        return writer
 
 
 def read_object(name: Name, form: Format[_T]) -> _T:
@@ -345,4 +348,7 @@ def read_object(name: Name, form: Format[_T]) -> _T:
 
 def write_object(name: Name, form: Format[_T], value: _T, binary: bool = True) -> None:
     with Output(name) as output:
-        output.write(form.encode(value, binary))
+        # In batches, so that a large model is not in memory once more as a whole.
+        pieces = form._written(value, binary)._pieces
+        for first in range(0, len(pieces), 1024):
+            output.write(b"".join(pieces[first : first + 1024]))

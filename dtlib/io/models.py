@@ -50,22 +50,22 @@ def _joined(mixtures: Sequence[_Mixture], dim: int) -> Gmm:
 
 
 def _write_mixtures(writer: Writer, gmm: Gmm) -> None:
-    precisions = 1 / gmm.variances
-    scaled_means = gmm.means * precisions
-    normaliser = (np.log(2 * np.pi * gmm.variances) + gmm.means * scaled_means).sum(axis=1)
-    constants = np.log(np.maximum(gmm.weights, 1e-300)) - normaliser / 2
-    fields = {
-        b"<GCONSTS>": constants.astype(np.float32),
-        b"<WEIGHTS>": gmm.weights.astype(np.float32),
-        b"<MEANS_INVVARS>": scaled_means.astype(np.float32),
-        b"<INV_VARS>": precisions.astype(np.float32),
-    }
-    for pdf in range(gmm.num_pdfs):
+    for rows in map(gmm.rows_of, range(gmm.num_pdfs)):
+        weights, means, variances = gmm.weights[rows], gmm.means[rows], gmm.variances[rows]
+        precisions = 1 / variances
+        scaled_means = means * precisions
+        normaliser = (np.log(2 * np.pi * variances) + means * scaled_means).sum(axis=1)
+        fields = {
+            b"<GCONSTS>": np.log(np.maximum(weights, 1e-300)) - normaliser / 2,
+            b"<WEIGHTS>": weights,
+            b"<MEANS_INVVARS>": scaled_means,
+            b"<INV_VARS>": precisions,
+        }
         writer.token(b"<DiagGMM>")
         writer.newline()
         for token, values in fields.items():
             writer.token(token)
-            (VECTOR if values.ndim == 1 else MATRIX).write(writer, values[gmm.rows_of(pdf)])
+            (VECTOR if values.ndim == 1 else MATRIX).write(writer, values.astype(np.float32))
         writer.token(b"</DiagGMM>")
         writer.newline()
 

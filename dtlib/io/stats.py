@@ -76,22 +76,26 @@ def _write_stats(writer: Writer, stats: ModelStats) -> None:
 
 def _write_gaussians(writer: Writer, stats: ModelStats) -> None:
     gmm = stats.gaussians
-    count, total, squares = (x.astype(np.float32) for x in (gmm.count, gmm.sum, gmm.sum_sq))
+    flags = sum(_FLAG_BITS[letter] for letter in stats.flags)
     writer.token(b"<NUMPDFS>")
     writer.integer(len(stats.offsets) - 1)
     for start, end in zip(stats.offsets[:-1].tolist(), stats.offsets[1:].tolist(), strict=True):
         writer.token(b"<GMMACCS>", b"<VECSIZE>")
-        writer.integer(total.shape[1])
+        writer.integer(gmm.sum.shape[1])
         writer.token(b"<NUMCOMPONENTS>")
         writer.integer(end - start)
         writer.token(b"<FLAGS>")
-        writer.unsigned(sum(_FLAG_BITS[letter] for letter in stats.flags), 2)
+        writer.unsigned(flags, 2)
         writer.token(b"<OCCUPANCY>")
-        VECTOR.write(writer, count[start:end])
+        VECTOR.write(writer, gmm.count[start:end].astype(np.float32))
         writer.token(b"<MEANACCS>")
-        MATRIX.write(writer, total[start : end if "m" in stats.flags else start])
+        MATRIX.write(
+            writer, gmm.sum[start : end if "m" in stats.flags else start].astype(np.float32)
+        )
         writer.token(b"<DIAGVARACCS>")
-        MATRIX.write(writer, squares[start : end if "v" in stats.flags else start])
+        MATRIX.write(
+            writer, gmm.sum_sq[start : end if "v" in stats.flags else start].astype(np.float32)
+        )
         writer.token(b"</GMMACCS>")
     writer.token(b"<total_like>")
     writer.real(stats.log_likelihood, double=True)
@@ -120,7 +124,7 @@ def write_job_stats(
     name: Name, stats: ModelStats, model: GmmModel, job: Job, binary: bool = True
 ) -> None:
     """Write what a job accumulated with `model`, stamped if there are other jobs."""
-    stamp = Stamp.of(job, _checksum_of(model))
+    stamp = Stamp.of(job, _checksum_of(model)) if job.count > 1 else None
     write_part(name, MODEL_STATS, stats, stamp, binary)
 
 
