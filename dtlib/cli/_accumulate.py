@@ -85,7 +85,8 @@ class Accumulation:
                 den.accumulate(model, features, denominator)
                 if ml:
                     ml[0].accumulate(model, features, Posteriors.of_alignment(alignment))
-            leads = self.share.is_everything and share.worker.number == 1
+            # A lone worker has already counted the keys that it did not come to.
+            leads = self.share.is_everything and share.worker.number == 1 < share.worker.count
             return _Part(stats, examples.tally, examples.expected() if leads else None)
 
     def run(self, options: CriterionOptions) -> None:
