@@ -141,8 +141,8 @@ class Examples(ExitStack):
         self._transitions, self._acoustics = transitions, acoustics
         self._references, self._share = references, share
         self._alignments_name = alignments
-        likely = share.worker if share.job.count == 1 else share.job
-        self._alignments = self.enter_context(open_keyed(alignments, "ali", INTEGERS, likely))
+        table = open_keyed(alignments, "ali", INTEGERS, share.of_archives)
+        self._alignments = self.enter_context(table)
 
     def _entries(self) -> Iterator[_Entry]:
         if self._lattices is None:

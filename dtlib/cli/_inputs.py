@@ -46,10 +46,15 @@ class Share:
         wanted = read_map(self.utterances, allow_empty=True)
         return (entry for entry in entries if entry[0] in wanted)
 
+    @property
+    def of_archives(self) -> Job:
+        """The share that this process reads. A lone job's workers have archives of their own."""
+        return self.worker if self.job == WHOLE else self.job
+
     def read(self, source: str, stem: str, form: Format[_T]) -> Iterator[tuple[str, _T]]:
-        if self.job == WHOLE:  # the workers can then have archives of their own
-            return self.select(read_share(source, stem, form, self.worker))
-        entries = self.select(read_share(source, stem, form, self.job))
+        entries = self.select(read_share(source, stem, form, self.of_archives))
+        if self.job == WHOLE:
+            return entries
         return islice(entries, self.worker.number - 1, None, self.worker.count)
 
     def among(self, workers: int) -> list["Share"]:
