@@ -89,7 +89,7 @@ def test_bad_utterances_are_skipped_named_and_counted(corpus, cores, tmp_path):
     corpus["save"]()
     log = run(*ACCUMULATE, "--summary=summary", f"--num-threads={cores}").stderr
     summary = json.loads((tmp_path / "summary").read_text())
-    assert sorted(summary["used"]) == ["u6", "u7"]
+    assert (summary["used"] if cores == 1 else sorted(summary["used"])) == ["u6", "u7"]
     causes = ["NaN", "no alignment", "no features", "no lattice", "subsampling", "empty lattice"]
     for n, cause in enumerate(causes):
         assert cause in summary["skipped"][f"u{n}"]
