@@ -12,9 +12,9 @@ import pytest
 from dtlib.grid.schedulers import SCHEDULERS, GridEngine, Slurm
 from dtlib.grid.site import Site
 
-from clusters import started_cluster, wait_for
-from experiment import Experiment
 from support import ENVIRONMENT, ROOT, refused
+from support.clusters import started_cluster, wait_for
+from support.experiment import Experiment
 
 # Writes the scheduler's numbers for the task, and the first time hangs.
 HANG_ONCE = """

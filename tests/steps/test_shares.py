@@ -17,8 +17,8 @@ from dtlib.io.sequences import INTEGERS
 from dtlib.io.stats import MODEL_STATS, read_summed_stats, write_job_stats
 from dtlib.io.text import read_map
 
-from experiment import Experiment
 from support import AN4, ROOT, differing_gaussians, load, needs_shared, random_model, refused, run
+from support.experiment import Experiment
 
 
 @given(st.dictionaries(st.text("abc", min_size=1), st.integers(0, 500)), st.integers(1, 9))

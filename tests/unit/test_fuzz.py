@@ -28,7 +28,7 @@ def test_native_parsers_under_sanitizers(tmp_path, rng):
     native = ROOT / "dtlib/native"
     names = ["lattice", "lattice_format", "lattice_paths", "lattice_cells", "feature_loops"]
     # As one unit, the standard headers are compiled once.
-    sources = [ROOT / "tests/fuzz/parsers.cc", *(native / f"{name}.cc" for name in names)]
+    sources = [ROOT / "tests/unit/fuzz/parsers.cc", *(native / f"{name}.cc" for name in names)]
     (tmp_path / "all.cc").write_text("".join(f'#include "{path}"\n' for path in sources))
     checks = ["-fsanitize=address,undefined", "-fno-sanitize-recover=all", "-D_GLIBCXX_ASSERTIONS"]
     run("c++", "-std=c++17", *checks, f"-I{native}", "all.cc", "-o", "parsers", cwd=tmp_path)

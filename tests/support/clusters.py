@@ -74,7 +74,7 @@ def started_cluster(kind, folder):
             unavailable(f"{program} is not installed")
     if attempt("unshare", *NAMESPACES, "--fork", "true").returncode:
         unavailable("making namespaces needs root")
-    script = ROOT / f"tests/schedulers/{kind}.sh"
+    script = ROOT / f"tests/support/schedulers/{kind}.sh"
     with (folder / "daemons.log").open("w") as log:
         # The script ends when its input does, even if the tests are killed.
         keeper = subprocess.Popen(

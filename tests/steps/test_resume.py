@@ -12,9 +12,9 @@ import pytest
 
 from dtlib import __version__
 
-from clusters import unavailable, wait_for
-from experiment import Experiment
 from support import ENVIRONMENT, ROOT, attempt, run
+from support.clusters import unavailable, wait_for
+from support.experiment import Experiment
 
 # Each job notes that it ran. Job 2 of the second stage fails or waits while a file says so.
 STEP = """\

@@ -5,8 +5,8 @@ from pathlib import Path
 
 import pytest
 
-from experiment import Experiment
 from support import AN4, ROOT, needs_shared, refused, run
+from support.experiment import Experiment
 
 
 @pytest.fixture(scope="module")

@@ -17,7 +17,7 @@ from dtlib.lattice.arrays import FINAL, Lattice
 from dtlib.search.fst import Fst
 from dtlib.search.training_graphs import GraphCompiler
 
-ROOT = Path(__file__).resolve().parents[1]
+ROOT = Path(__file__).resolve().parents[2]
 SHARED = ROOT.parent / "shared"
 AN4 = SHARED / "kaldi-an4"
 REFERENCE = AN4 / "reference"
