@@ -1,6 +1,8 @@
 """Shared by the tests: reference data, running tools, and small random models and lattices."""
 
+import importlib
 import os
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -27,6 +29,12 @@ needs_shared = pytest.mark.skipif(not AN4.is_dir(), reason=f"the reference data 
 
 _FOLDERS = [str(ROOT / "bin"), str(Path(sys.executable).parent), os.environ["PATH"]]
 ENVIRONMENT = os.environ | {"PATH": os.pathsep.join(_FOLDERS), "PYTHONPATH": str(ROOT)}
+
+
+def tool_main(name):
+    """The function that bin/NAME calls."""
+    module = re.search(r"from (\S+) import main", (ROOT / "bin" / name).read_text())[1]
+    return importlib.import_module(module).main
 
 
 def attempt(*command, cwd=None, env=None, **options):
