@@ -1,5 +1,6 @@
 """What setup.cfg cannot say: the C++ kernels, the tools in bin/, and the shell scripts."""
 
+import re
 import shutil
 from pathlib import Path
 
@@ -12,8 +13,10 @@ def _files(pattern: str) -> list[str]:
     return sorted(str(path) for path in Path().glob(pattern))
 
 
-def _entry_point(tool: str) -> str:
-    return f"{tool} = dtlib.cli.{tool.replace('-', '_')}:main"
+def _entry_point(script: Path) -> str:
+    """What the script in bin/ itself imports."""
+    (module,) = re.findall(r"^from (\S+) import main$", script.read_text(), re.MULTILINE)
+    return f"{script.name} = {module}:main"
 
 
 class BuildWithScripts(build_py):  # type: ignore[misc]
@@ -31,9 +34,7 @@ class BuildWithScripts(build_py):  # type: ignore[misc]
 ParallelCompile("DTLIB_BUILD_JOBS").install()
 setup(
     # Not `scripts`: pip gives those a first line that fails if Python's path has a space.
-    entry_points={
-        "console_scripts": [_entry_point(Path(name).name) for name in _files("bin/[a-z]*")]
-    },
+    entry_points={"console_scripts": [_entry_point(Path(name)) for name in _files("bin/[a-z]*")]},
     cmdclass={"build_py": BuildWithScripts},
     ext_modules=[
         Pybind11Extension(

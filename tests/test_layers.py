@@ -16,6 +16,7 @@ LAYERS = [
     {"criteria", "search"},
     {"scoring", "training", "grid", "fmmi", "nnet", "dlm"},
     {"io"},
+    {"pipeline"},
     {"cli"},
 ]
 LAYER_OF = {name: number for number, names in enumerate(LAYERS) for name in names}

@@ -1,4 +1,4 @@
-"""One module for each tool: parse, read, call the library, write.
+"""A folder for each subject and a module for each tool: parse, call `dtlib.pipeline`, report.
 
 The tools' command lines are public. These modules are not.
 """
@@ -7,6 +7,9 @@ import gc
 import os
 
 __all__: list[str] = []
+
+# The old names of modules that copied recipes import.
+__path__.append(os.path.join(os.path.dirname(__file__), "_released"))
 
 # Tools make few cycles, and looking for them among NumPy's objects takes a tenth of a start.
 gc.set_threshold(100_000)

@@ -1,3 +1,5 @@
 """Criteria turn frame scores into an objective and occupancies. They know no model type."""
 
-__all__: list[str] = []
+from dtlib.criteria.table import named
+
+__all__ = ["named"]

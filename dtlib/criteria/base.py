@@ -1,7 +1,8 @@
 """What every criterion takes and gives."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from typing import Protocol
+from typing import TYPE_CHECKING, Protocol, TypeAlias
 
 import numpy as np
 
@@ -13,7 +14,13 @@ from dtlib.posteriors import Posteriors
 from dtlib.scores import FrameScores
 from dtlib.types import Floats, Ints
 
-__all__ = ["Criterion", "Example", "Outcome"]
+if TYPE_CHECKING:
+    from dtlib.hmm.tree import Tree
+    from dtlib.lattice.cutting import WordBoundaries
+    from dtlib.search.decoder import Graph
+    from dtlib.search.fst import Fst
+
+__all__ = ["BatchForm", "Criterion", "Example", "Outcome", "Resources", "batch_form"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -75,3 +82,41 @@ class Criterion(Protocol):
     def acoustic_scale(self) -> float: ...
 
     def __call__(self, example: Example, /) -> Outcome: ...
+
+
+# From examples without scores, and the scores of them all laid end to end: each one's objective,
+# and the numerator and denominator of them all.
+BatchForm: TypeAlias = Callable[
+    [Sequence[Example], FrameScores], tuple[list[float | None], Posteriors, Posteriors]
+]
+
+
+def batch_form(criterion: Criterion) -> BatchForm | None:
+    """A criterion that is quicker on many short utterances at once offers that as `of_batch`."""
+    return getattr(criterion, "of_batch", None)
+
+
+class Resources(Protocol):
+    """What a constructor in the table may ask for. Nothing is read until it does.
+
+    `purpose` says in an error what needed the missing input.
+    """
+
+    @property
+    def transitions(self) -> TransitionModel: ...
+
+    def silence_phones(self, *, counts_errors: bool = False) -> tuple[int, ...]:
+        """With `counts_errors`, the user is warned if nothing says which they are."""
+
+    def require_transcripts(self, purpose: str) -> None: ...
+
+    def lexicon(self, purpose: str) -> "Fst": ...
+
+    def word_boundaries(self, purpose: str) -> "WordBoundaries": ...
+
+    def tree(self, name: str | None) -> "Tree":
+        """By default, the one beside the model."""
+
+    def graph(self, name: str) -> "Graph": ...
+
+    def vector(self, name: str) -> Floats: ...

@@ -1,10 +1,12 @@
 """Frame-discriminative MMI (Kapadia, 1998), which needs no lattice, lexicon or language model."""
 
+from typing import Any
+
 import numpy as np
 
-from dtlib.criteria.base import Example, Outcome
+from dtlib.criteria.base import Example, Outcome, Resources
 from dtlib.criteria.mmi import against_alignment
-from dtlib.errors import InputError
+from dtlib.errors import InputError, blame
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.native import _kernels
 from dtlib.posteriors import Posteriors
@@ -52,3 +54,11 @@ class FrameMmi:
         den = Posteriors(len(meant), frames, self._id_of_pdf[pdfs], weights)
         occupancies = against_alignment(self._id_of_pdf[meant], den, cancel=self._cancel)
         return Outcome(float((own - totals).sum()), *occupancies)
+
+
+def _build(
+    resources: Resources, acoustic_scale: float, *, priors: str | None, **more: Any
+) -> FrameMmi:
+    counts = None if priors is None else resources.vector(priors)
+    with blame(priors):
+        return FrameMmi(resources.transitions, counts, acoustic_scale=acoustic_scale, **more)

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
-from dtlib.criteria.base import Example, Outcome
+from dtlib.criteria.base import Example, Outcome, Resources
 from dtlib.criteria.mmi import against_posteriors
 from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.hmm.alignments import phone_edges
@@ -85,3 +86,29 @@ class LatticeFreeMmi:
         total, den = self._graph.sum_paths(table, self._column_of_id, self._min_posterior)
         occupancies = against_posteriors(reference[1], den, cancel=self._cancel)
         return Outcome(reference[0] - total, *occupancies)
+
+
+def _build(
+    resources: Resources,
+    acoustic_scale: float,
+    *,
+    graph: str | None,
+    graph_outputs: str,
+    numerator: str | None,
+    boost: float,
+    **more: Any,
+) -> LatticeFreeMmi:
+    silence = resources.silence_phones(counts_errors=boost > 0)
+    if graph is None:
+        raise InputError("lattice-free MMI needs --graph")
+    if graph_outputs == "words" and numerator != "alignment":
+        resources.require_transcripts("a numerator from a graph of words")
+    return LatticeFreeMmi(
+        resources.graph(graph),
+        outputs_phones=graph_outputs == "phones",
+        acoustic_scale=acoustic_scale,
+        boost=boost,
+        silence_phones=silence,
+        fixed_alignment=numerator == "alignment",
+        **more,
+    )

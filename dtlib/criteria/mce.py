@@ -4,7 +4,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from dtlib.criteria.base import Example, Outcome
+from dtlib.criteria.base import Example, Outcome, Resources
 from dtlib.criteria.reference import ReferenceFinder
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.lattice.expansion import paths_without
@@ -49,3 +49,10 @@ class Mce:
         gains[reference] += 1
         gains *= self._slope * right * (1 - right)
         return Outcome(float(right), *lattice.cells.occupancies(gains).split_by_sign())
+
+
+def _build(resources: Resources, acoustic_scale: float, **shape: float) -> Mce:
+    silence = resources.silence_phones()
+    return Mce(
+        resources.transitions, acoustic_scale=acoustic_scale, silence_phones=silence, **shape
+    )

@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from dtlib.criteria.accuracies import Accuracy, FrameErrors
-from dtlib.criteria.base import Example, Outcome
+from dtlib.criteria.accuracies import Accuracy, FrameErrors, OverlapAccuracy
+from dtlib.criteria.base import BatchForm, Example, Outcome, Resources
 from dtlib.criteria.reference import ReferenceFinder
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.lattice.arrays import Lattice
@@ -95,8 +95,10 @@ class Mmi:
         return Outcome(None if own is None else own - total, *occupancies)
 
     @property
-    def _takes_batches(self) -> bool:
-        return self._transcript_paths is None and isinstance(self._accuracy, FrameErrors)
+    def of_batch(self) -> BatchForm | None:
+        """A subclass must offer its own, since this one would pass its changes by."""
+        plain = self._transcript_paths is None and isinstance(self._accuracy, FrameErrors)
+        return self._of_batch if plain and type(self) is Mmi else None
 
     def _of_batch(
         self, examples: Sequence[Example], frame_scores: FrameScores
@@ -131,3 +133,34 @@ class Mmi:
         boosted = paths.spread(scores) - self._boost * accuracies
         total, posteriors = forward_backward(paths.graph, boosted)
         return total + self._boost * perfect, paths.collapse(posteriors)
+
+
+def _build(
+    resources: Resources,
+    acoustic_scale: float,
+    *,
+    boost: float,
+    boost_by: str,
+    numerator: str | None,
+    tree: str | None,
+    cancel: bool,
+    drop_frames: bool,
+) -> Mmi:
+    transitions, silence = resources.transitions, resources.silence_phones(counts_errors=boost > 0)
+    paths = None
+    if numerator == "graph":
+        from dtlib.criteria.transcripts import TranscriptPaths
+
+        lexicon = resources.lexicon("--numerator=graph")
+        paths = TranscriptPaths(lexicon, resources.tree(tree), transitions)
+    accuracy = OverlapAccuracy(transitions, silence) if boost_by == "phone" else None
+    return Mmi(
+        transitions,
+        acoustic_scale=acoustic_scale,
+        boost=boost,
+        silence_phones=silence,
+        cancel=cancel,
+        drop_frames=drop_frames,
+        accuracy=accuracy,
+        transcript_paths=paths,
+    )

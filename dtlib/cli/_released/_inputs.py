@@ -1,0 +1,3 @@
+from dtlib.pipeline.inputs import Share
+
+__all__ = ["Share"]

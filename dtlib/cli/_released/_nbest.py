@@ -1,0 +1,3 @@
+from dtlib.pipeline.hypotheses import Sources
+
+__all__ = ["Sources"]

@@ -1,0 +1,3 @@
+from dtlib.pipeline.tally import Tally
+
+__all__ = ["Tally"]

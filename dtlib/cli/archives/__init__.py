@@ -1,0 +1,1 @@
+"""Archives, and HTK's files."""

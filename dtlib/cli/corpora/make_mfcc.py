@@ -1,0 +1,87 @@
+"""Compute the MFCCs of a data directory's audio."""
+
+import click
+
+from dtlib.cli.kit.inputs import share_options
+from dtlib.cli.kit.tool import (
+    COUNT,
+    NOT_NEGATIVE,
+    NUMBER,
+    POSITIVE,
+    SHARE,
+    Decorator,
+    arguments,
+    bundle,
+    option,
+    tool,
+)
+from dtlib.errors import blame
+from dtlib.features.mfcc import FRONT_ENDS, WINDOWS, Mfcc
+from dtlib.io.audio import AudioSource
+from dtlib.io.data import DataDir
+from dtlib.io.matrices import COMPRESSED_MATRIX, MATRIX
+from dtlib.io.tables import TableWriter
+from dtlib.pipeline.data import indexed_output
+from dtlib.pipeline.inputs import Share
+
+
+def _setting(name: str, text: str, kind: object = None) -> Decorator:
+    return option(f"--{name}", getattr(Mfcc, name.replace("-", "_")), text, kind)
+
+
+@tool
+@bundle(
+    "mfcc",
+    Mfcc,
+    _setting("front-end", "python_speech_features, or one that matches Kaldi.", list(FRONT_ENDS)),
+    _setting("sample-frequency", "The audio's rate in Hz.", POSITIVE),
+    _setting("allow-downsample", "Resample audio of a higher rate."),
+    _setting("allow-upsample", "Resample audio of a lower rate."),
+    _setting("frame-length", "In milliseconds.", POSITIVE),
+    _setting("frame-shift", "In milliseconds.", POSITIVE),
+    _setting("snip-edges", "Keep only frames that lie wholly inside the audio."),
+    _setting("dither", "The deviation of added noise, in steps of 16-bit audio.", NOT_NEGATIVE),
+    _setting("remove-dc-offset", "Subtract the mean sample."),
+    _setting("preemphasis-coefficient", "How much of the previous sample to subtract.", SHARE),
+    _setting("window-type", "The window's shape.", list(WINDOWS)),
+    _setting("blackman-coeff", "The constant term of the Blackman window.", SHARE),
+    _setting("round-to-power-of-two", "Pad each frame for the FFT."),
+    _setting("num-mel-bins", "The number of filters.", COUNT),
+    _setting("low-freq", "Where the filters start, in Hz.", NOT_NEGATIVE),
+    _setting("high-freq", "Where they end; if not positive, relative to half the rate.", NUMBER),
+    _setting("num-ceps", "The number of coefficients, with the zeroth.", COUNT),
+    _setting("cepstral-lifter", "The lifter's length; 0 for none.", NOT_NEGATIVE),
+    _setting("use-energy", "Put the log energy in place of the zeroth coefficient."),
+    _setting("energy-floor", "The least energy (kaldi only).", NOT_NEGATIVE),
+    _setting("raw-energy", "Measure energy before pre-emphasis and the window (kaldi only)."),
+    _setting("htk-compat", "Put the zeroth coefficient last, scaled as by HTK (kaldi only)."),
+)
+@option("--channel", -1, "The channel, counted from 0; -1 expects mono.", click.IntRange(-1))
+@option("--compress", True, "Store 16 bits a value.")
+@share_options
+@arguments("DATA", "FEATS-OUT")
+def main(data: str, feats_out: str, mfcc: Mfcc, channel: int, compress: bool, share: Share) -> None:
+    """Compute MFCCs from DATA's wav.scp and, if it has one, segments.
+
+    The options are those of Kaldi's mfcc.conf. FEATS-OUT is a wspecifier, or NAME.ark, which also
+    writes NAME.scp with absolute paths.
+
+    \b
+    Example:
+      make-mfcc --config=conf/mfcc.conf data/train ark,scp:mfcc.ark,data/train/feats.scp
+    """
+    directory = DataDir.read(data, only=("wav.scp", "segments"))
+    audio = AudioSource(directory)
+    recording_of = directory.keys_in("wav.scp")
+    keys = share.job.utterances(directory.speaker_of, directory.path)
+    work = sorted((recording_of.get(key, ""), key) for key in keys)
+    tally = share.tally(data)
+    with TableWriter(indexed_output(feats_out), COMPRESSED_MATRIX if compress else MATRIX) as out:
+        for key, recording in share.select((key, recording) for recording, key in work):
+            with tally.attempt(key):
+                samples, rate = audio.read(key, channel)
+                with blame(f"{directory.path / 'wav.scp'}: key '{recording}'"):
+                    features = mfcc(samples, rate)
+                out.write(key, features)
+                tally.use(key, frames=len(features))
+        tally.finish()

@@ -1,0 +1,1 @@
+"""Discriminative training of GMMs."""

@@ -1,0 +1,28 @@
+"""Accumulate the statistics of any criterion in one pass."""
+
+from dataclasses import replace
+
+from dtlib.cli.ebw._options import accumulation_options
+from dtlib.cli.kit.criteria import criterion_options, lattices_for
+from dtlib.cli.kit.tool import tool
+from dtlib.criteria.table import TABLE, Choice
+from dtlib.pipeline.accumulation import Accumulation
+
+
+@tool
+@criterion_options(*TABLE)
+@accumulation_options(lattices=True)
+def main(criterion: Choice, accumulation: Accumulation) -> None:
+    """Accumulate numerator and denominator statistics for ebw-update.
+
+    FEATS is an rspecifier or a data directory. LATTICES and ALIGNMENTS are rspecifiers, or
+    directories of lat.*.gz and ali.*.gz. They are joined by key, in any order. For a criterion
+    that needs no lattices, LATTICES is "none".
+
+    \b
+    Example:
+      acc-stats-ebw --criterion=smbr --lang=data/lang exp/tri_ali/final.mdl \\
+        data/train exp/tri_denlats exp/tri_ali num.acc den.acc
+    """
+    lattices = lattices_for(criterion, accumulation.lattices or "none")
+    replace(accumulation, lattices=lattices).run(criterion)

@@ -1,0 +1,21 @@
+"""Accumulate MCE statistics in one pass."""
+
+from dtlib.cli.ebw._options import accumulation_options
+from dtlib.cli.kit.criteria import criterion_options
+from dtlib.cli.kit.tool import tool
+from dtlib.criteria.table import Choice
+from dtlib.pipeline.accumulation import Accumulation
+
+
+@tool
+@criterion_options("mce")
+@accumulation_options(lattices=True)
+def main(criterion: Choice, accumulation: Accumulation) -> None:
+    """Accumulate statistics of minimum classification error, with the arguments of acc-stats-mmi.
+
+    \b
+    Example:
+      acc-stats-mce --slope=0.5 --lang=data/lang --text=data/train/text exp/tri_ali/final.mdl \\
+        data/train exp/tri_denlats exp/tri_ali num.acc den.acc
+    """
+    accumulation.run(criterion)

@@ -1,0 +1,1 @@
+"""What the tools share: the command itself, and the options that several subjects take."""

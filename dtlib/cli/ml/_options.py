@@ -1,0 +1,24 @@
+"""Options that these tools share."""
+
+from dtlib.cli.kit.tool import NOT_NEGATIVE, bundle, option
+from dtlib.gmm.ml import MlOptions
+
+ml_options = bundle(
+    "options",
+    MlOptions,
+    option("--min-count", MlOptions.min_count, "Remove Gaussians with fewer frames.", NOT_NEGATIVE),
+    option(
+        "--variance-floor",
+        MlOptions.variance_floor,
+        "The least variance, as a share of that of all frames.",
+        NOT_NEGATIVE,
+    ),
+    option(
+        "--variance-tau",
+        MlOptions.variance_tau,
+        "Smooth each variance with this many frames of its pdf's average.",
+        NOT_NEGATIVE,
+    ),
+    option("--power", MlOptions.power, "A pdf's Gaussians go as its count to this.", NOT_NEGATIVE),
+)
+occs_option = option("--write-occs", None, "Also write each pdf's count.", metavar="FILE")

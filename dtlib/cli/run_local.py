@@ -1,7 +1,0 @@
-"""Run parallel jobs on this machine, each with its own log."""
-
-from dtlib.cli._runner import local_main
-
-
-def main() -> None:
-    local_main()

@@ -1,7 +1,0 @@
-"""Run parallel jobs on Grid Engine, each with its own log."""
-
-from dtlib.cli._runner import grid_main
-
-
-def main() -> None:
-    grid_main("sge", "on Grid Engine")

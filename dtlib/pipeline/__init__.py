@@ -1,0 +1,3 @@
+"""Whole jobs over tables and folders."""
+
+__all__: list[str] = []

@@ -1,0 +1,122 @@
+"""Options and checks for the inputs that many tools take: features, models and lattices."""
+
+import os
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from itertools import islice
+from typing import TypeVar
+
+from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.hmm.alignments import follows_topology
+from dtlib.hmm.transitions import TransitionModel
+from dtlib.io.encoding import Format
+from dtlib.io.features import FeatureSource, fmpe_of, open_features
+from dtlib.io.jobs import WHOLE, Job, read_share
+from dtlib.io.lattices import LATTICE
+from dtlib.io.text import read_map
+from dtlib.lattice.arrays import Lattice
+from dtlib.lattice.paths import best_path
+from dtlib.pipeline.messages import warn
+from dtlib.pipeline.tally import FOREIGN_PATHS, Tally
+from dtlib.types import Features
+
+__all__: list[str] = []
+
+_T = TypeVar("_T")
+_LATTICES_CHECKED = 3
+
+
+@dataclass(frozen=True)
+class Share:
+    """The part of the data that this run of a tool works on."""
+
+    job: Job = WHOLE
+    utterances: str | None = None
+    summary: str | None = None
+    worker: Job = WHOLE  # this process, among those that share the job
+
+    def tally(self, source: str) -> Tally:
+        return Tally(source, self.summary, partial=self.job.count > 1 or self.worker.count > 1)
+
+    def select(self, entries: Iterator[tuple[str, _T]]) -> Iterator[tuple[str, _T]]:
+        if self.utterances is None:
+            return entries
+        wanted = read_map(self.utterances, allow_empty=True)
+        return (entry for entry in entries if entry[0] in wanted)
+
+    @property
+    def of_archives(self) -> Job:
+        """The share that this process reads. A lone job's workers have archives of their own."""
+        return self.worker if self.job == WHOLE else self.job
+
+    def read(self, source: str, stem: str, form: Format[_T]) -> Iterator[tuple[str, _T]]:
+        entries = self.select(read_share(source, stem, form, self.of_archives))
+        if self.job == WHOLE:
+            return entries
+        return islice(entries, self.worker.number - 1, None, self.worker.count)
+
+    def among(self, workers: int) -> list["Share"]:
+        return [replace(self, worker=Job(n, workers)) for n in range(1, workers + 1)]
+
+    def lattices(self, source: str, tally: Tally) -> Iterator[tuple[str, Lattice]]:
+        for key, lattice in self.read(source, "lat", LATTICE):
+            if lattice.num_arcs:
+                yield key, lattice
+            else:
+                tally.skip(key, "empty lattice")
+
+    def features(self, source: FeatureSource, tally: Tally) -> Iterator[tuple[str, Features]]:
+        for key, load in self.select(source.loaders(self.job)):
+            with tally.attempt(key):
+                yield key, load()
+
+    @property
+    def is_everything(self) -> bool:
+        return self.job == self.worker == WHOLE and self.utterances is None
+
+
+@dataclass(frozen=True)
+class FeatureOptions:
+    feature_dir: str | None
+    transform_dir: str | None
+    fmpe: str | None = None
+
+    def open(self, source: str, model: str) -> FeatureSource:
+        directory, fmpe = self.feature_dir, self.fmpe
+        if directory is None and os.path.isdir(source):
+            if not os.path.isfile(model):
+                raise InputError(f"{source}: say how to process its features with --feature-dir")
+            directory = os.path.dirname(model)
+            if fmpe is None:
+                fmpe = fmpe_of(model) or ""
+        return open_features(source, directory or ".", self.transform_dir, fmpe)
+
+
+class BeforeFmpe(FeatureOptions):
+    def open(self, source: str, model: str) -> FeatureSource:
+        return FeatureOptions(self.feature_dir, self.transform_dir, "").open(source, model)
+
+
+def check_lengths(**lengths: int) -> None:
+    """Skip an utterance whose inputs differ in their number of frames."""
+    shortest, longest = min(lengths.values()), max(lengths.values())
+    if shortest < 0:
+        raise UnusableUtteranceError("the lattice's paths differ in length")
+    if shortest != longest:
+        detail = ", ".join(f"{name} {length}" for name, length in lengths.items())
+        if abs(longest - 3 * shortest) < 3:
+            detail += "; a factor of three suggests frame subsampling, as in a chain model"
+        raise UnusableUtteranceError("lengths differ", detail)
+
+
+def check_origin(lattice: Lattice, transitions: TransitionModel, tally: Tally, key: str) -> None:
+    """Notice, on the first few utterances, lattices or a graph that were made for another tree.
+
+    A tool only warns, since lattices may be made by hand; `check-jobs` then stops a step.
+    """
+    if len(tally.used) >= _LATTICES_CHECKED or "foreign_paths" in tally.totals:
+        return
+    ids = lattice.ids_on(best_path(lattice, -lattice.graph_cost))
+    if ids.max(initial=0) <= transitions.num_ids and not follows_topology(ids, transitions):
+        warn(f"{tally.source}: key '{key}': {FOREIGN_PATHS}")
+        tally.add({"foreign_paths": 1})

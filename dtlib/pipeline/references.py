@@ -1,0 +1,100 @@
+"""What is known of the references, and making a criterion with it."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import TYPE_CHECKING
+
+from dtlib.criteria.base import Criterion
+from dtlib.criteria.table import Choice
+from dtlib.errors import InputError
+from dtlib.hmm.transitions import TransitionModel
+from dtlib.io.encoding import read_object
+from dtlib.io.lang import LangDirectory
+from dtlib.io.matrices import VECTOR
+from dtlib.pipeline.messages import warn
+from dtlib.pipeline.transcripts import Transcripts
+from dtlib.types import Floats, Ints
+
+if TYPE_CHECKING:
+    from dtlib.hmm.tree import Tree
+    from dtlib.lattice.cutting import WordBoundaries
+    from dtlib.search.decoder import Graph
+    from dtlib.search.fst import Fst
+
+__all__: list[str] = []
+
+
+@dataclass(frozen=True)
+class References:
+    """What is known of the references beyond their alignments."""
+
+    silence_phones: tuple[int, ...] | None
+    lang: str | None
+    text: str | None
+
+    @cached_property
+    def directory(self) -> LangDirectory | None:
+        return None if self.lang is None else LangDirectory(self.lang)
+
+    @property
+    def silence(self) -> tuple[int, ...]:
+        if self.silence_phones is None and self.directory is not None:
+            return self.directory.silence_phones
+        return self.silence_phones or ()
+
+    @cached_property
+    def _transcripts(self) -> Transcripts | None:
+        if self.text is None:
+            return None
+        if self.directory is None:
+            raise InputError("--text needs --lang, for the numbers of the words")
+        return Transcripts(self.text, self.directory)
+
+    def words(self, key: str) -> Ints | None:
+        return None if self._transcripts is None else self._transcripts[key]
+
+    def criterion(self, choice: Choice, transitions: TransitionModel, model: str) -> Criterion:
+        """`model` names the model's file."""
+        return choice.build(_Files(self, transitions, model))
+
+
+class _Files:
+    """A criterion's `Resources`."""
+
+    def __init__(self, references: References, transitions: TransitionModel, model: str) -> None:
+        self._references, self.transitions, self._model = references, transitions, model
+
+    def silence_phones(self, *, counts_errors: bool = False) -> tuple[int, ...]:
+        known = self._references
+        if counts_errors and known.silence_phones is None and known.lang is None:
+            warn("silence counts like any phone, since there is no --lang or --silence-phones")
+        return known.silence
+
+    def _lang(self, purpose: str) -> LangDirectory:
+        if self._references.directory is None or self._references.text is None:
+            raise InputError(f"{purpose} needs --lang and --text")
+        return self._references.directory
+
+    def require_transcripts(self, purpose: str) -> None:
+        self._lang(purpose)
+
+    def lexicon(self, purpose: str) -> Fst:
+        return self._lang(purpose).lexicon
+
+    def word_boundaries(self, purpose: str) -> WordBoundaries:
+        return self._lang(purpose).word_boundaries
+
+    def tree(self, name: str | None) -> Tree:
+        from dtlib.pipeline.supervision import read_tree
+
+        return read_tree(name, self._model, self.transitions)
+
+    def graph(self, name: str) -> Graph:
+        from dtlib.pipeline.supervision import read_graph
+
+        return read_graph(name, self.transitions)
+
+    def vector(self, name: str) -> Floats:
+        return read_object(name, VECTOR).astype(float)
