@@ -98,3 +98,7 @@ class GmmModel:
 
     def scores(self, features: Features) -> FrameScores:
         return self.gmm.scores(features)
+
+    def with_gmm(self, gmm: Gmm) -> "GmmModel":
+        """The same transitions with other Gaussians."""
+        return GmmModel(self.transitions, gmm)

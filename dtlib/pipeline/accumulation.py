@@ -1,9 +1,9 @@
-"""The body of the tools that accumulate GMM statistics."""
+"""Accumulating GMM statistics."""
 
-from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
-from functools import partial, reduce
+from collections.abc import Iterable, Iterator
+from functools import reduce
 from operator import add
+from pathlib import Path
 from typing import NamedTuple
 
 from dtlib.criteria.base import Criterion
@@ -11,18 +11,21 @@ from dtlib.criteria.table import Choice
 from dtlib.errors import InputError
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
-from dtlib.io.encoding import read_object
+from dtlib.io.jobs import open_keyed
 from dtlib.io.models import GMM_MODEL
-from dtlib.io.sequences import POSTERIORS
-from dtlib.io.stats import write_job_stats
+from dtlib.io.sequences import INTEGERS, POSTERIORS
 from dtlib.io.tables import TableWriter
 from dtlib.pipeline.acoustics import Acoustics
+from dtlib.pipeline.corpus import Corpus, load
 from dtlib.pipeline.examples import Examples, Stretch, check_occupancies, disputed_frames
-from dtlib.pipeline.inputs import FeatureOptions, Share
+from dtlib.pipeline.guards import all_or_nothing
+from dtlib.pipeline.inputs import Share
 from dtlib.pipeline.parallel import in_processes
-from dtlib.pipeline.references import References
+from dtlib.pipeline.references import build_criterion, corpus_for
+from dtlib.pipeline.stats import Statistics
 from dtlib.pipeline.tally import Tally
 from dtlib.posteriors import Posteriors
+from dtlib.types import Ints
 
 __all__: list[str] = []
 
@@ -37,105 +40,120 @@ class _Part(NamedTuple):
     expected: tuple[list[str], str] | None  # the first reads these while the others finish
 
 
-@dataclass(frozen=True)
-class Accumulation:
-    """A one-pass discriminative accumulator, given everything but its criterion."""
+def _written(examples: Examples, criterion: Criterion, wspecifier: str) -> Iterator[Stretch]:
+    table = examples.enter_context(TableWriter(wspecifier, POSTERIORS))
+    for key, features, example, outcome in examples.outcomes(criterion):
+        assert features is not None
+        table.write(key, difference := outcome.difference(_NEGLIGIBLE))
+        examples.tally.add({"disputed": disputed_frames(difference)})
+        yield features, example.alignment, outcome.numerator, outcome.denominator
 
-    model: str
-    feats: str
-    alignments: str
-    num_stats: str
-    den_stats: str
-    ml_stats: str | None
-    binary: bool
-    references: References
-    feature_options: FeatureOptions
-    share: Share
-    num_threads: int
-    lattices: str | None = None
-    write_occupancies: str | None = None
 
-    def _written(self, examples: Examples, criterion: Criterion) -> Iterator[Stretch]:
-        table = examples.enter_context(TableWriter(self.write_occupancies or "", POSTERIORS))
-        for key, features, example, outcome in examples.outcomes(criterion):
-            assert features is not None
-            table.write(key, difference := outcome.difference(_NEGLIGIBLE))
-            examples.tally.add({"disputed": disputed_frames(difference)})
-            yield features, example.alignment, outcome.numerator, outcome.denominator
+@all_or_nothing()
+def accumulate(
+    model: GmmModel | str | Path,
+    corpus: Corpus,
+    criterion: Choice | Criterion,
+    *,
+    threads: int = 1,
+    ml: bool = False,
+    occupancies_out: str | None = None,
+) -> Statistics:
+    """The criterion's numerator and denominator statistics and, with `ml`, the alignments'.
 
-    def _gather(self, model: GmmModel, criterion: Criterion, share: Share) -> _Part:
-        num, den, *ml = stats = [ModelStats.zeros(model) for _ in range(2 + bool(self.ml_stats))]
-        inputs = self.lattices, self.alignments, self.references, share
+    `threads` beyond the first are forks of this process. Numerator minus denominator goes to the
+    wspecifier `occupancies_out`, for `accumulate_fmmi`.
+    """
+    corpus = corpus_for(criterion, corpus)
+    sources = corpus._need("feats"), corpus.lattices or "", corpus._need("alignments")
+    if threads < 1:
+        raise InputError(f"expected at least one thread but found {threads}")
+    if threads > 1 and any(s.partition(":")[2] in ("-", "/dev/stdin") for s in sources):
+        raise InputError("with --num-threads each worker reads the input, so it cannot be '-'")
+    if threads > 1 and occupancies_out is not None:
+        raise InputError("--write-occupancies cannot go with --num-threads; use more jobs")
+    loaded, name = load(model, GMM_MODEL)
+    built = build_criterion(criterion, loaded.transitions, name, corpus)
+    roles = ["num", "den", *["ml"] * ml]
+
+    def gather(share: Share) -> _Part:
+        num, den, *aligned = stats = [ModelStats.zeros(loaded) for _ in roles]
         with (
-            Acoustics(model, self.model, self.feats, self.feature_options) as acoustics,
-            Examples(model.transitions, acoustics, *inputs) as examples,
+            Acoustics(loaded, name, corpus) as acoustics,
+            Examples(loaded.transitions, acoustics, corpus, share) as examples,
         ):
             stretches = (
-                examples.occupancies
-                if self.write_occupancies is None
-                else partial(self._written, examples)
+                examples.occupancies(built)
+                if occupancies_out is None
+                else _written(examples, built, occupancies_out)
             )
-            for features, alignment, numerator, denominator in stretches(criterion):
-                num.accumulate(model, features, numerator)
-                den.accumulate(model, features, denominator)
-                if ml:
-                    ml[0].accumulate(model, features, Posteriors.of_alignment(alignment))
+            for features, alignment, numerator, denominator in stretches:
+                num.accumulate(loaded, features, numerator)
+                den.accumulate(loaded, features, denominator)
+                if aligned:
+                    aligned[0].accumulate(loaded, features, Posteriors.of_alignment(alignment))
             # A lone worker has already counted the keys that it did not come to.
-            leads = self.share.is_everything and share.worker.number == 1 < share.worker.count
+            leads = corpus._share.is_everything and share.worker.number == 1 < share.worker.count
             return _Part(stats, examples.tally, examples.expected() if leads else None)
 
-    def run(self, options: Choice) -> None:
-        sources = self.feats, self.lattices or "", self.alignments
-        if self.num_threads > 1 and any(
-            s.partition(":")[2] in ("-", "/dev/stdin") for s in sources
-        ):
-            raise InputError("with --num-threads each worker reads the input, so it cannot be '-'")
-        if self.num_threads > 1 and self.write_occupancies is not None:
-            raise InputError("--write-occupancies cannot go with --num-threads; use more jobs")
-        model = read_object(self.model, GMM_MODEL)
-        gather = partial(
-            self._gather, model, self.references.criterion(options, model.transitions, self.model)
-        )
-        parts = in_processes(gather, self.share.among(self.num_threads))
-        tally = self.share.tally(parts[0].tally.source)
-        for part in parts:
-            tally.absorb(part.tally.used, part.tally.skipped, part.tally.totals)
-        if parts[0].expected is not None:
-            tally.skip_unseen(*parts[0].expected)
-        for n, name in enumerate(filter(None, [self.num_stats, self.den_stats, self.ml_stats])):
-            total = reduce(add, (part.stats[n] for part in parts))
-            write_job_stats(name, total, model, self.share.job, self.binary)
-        tally.finish()
+    parts = in_processes(gather, corpus._share.among(threads))
+    tally = corpus._share.tally(parts[0].tally.source)
+    for part in parts:
+        tally.absorb(part.tally.used, part.tally.skipped, part.tally.totals)
+    if parts[0].expected is not None:
+        tally.skip_unseen(*parts[0].expected)
+    tally.finish()
+    totals = {role: reduce(add, (part.stats[n] for part in parts)) for n, role in enumerate(roles)}
+    return Statistics(totals, tally, loaded, corpus.job)
 
 
-def accumulate_given(
-    model_name: str,
-    feats: str,
+def _accumulate_given(
+    model: GmmModel | str | Path,
+    corpus: Corpus,
     source: str,
     entries: Iterable[tuple[str, Posteriors]],
-    options: FeatureOptions,
-    share: Share,
-    outputs: Sequence[str],
-    binary: bool,
-) -> None:
-    """Write statistics from stored occupancies; given two outputs, one for each sign."""
-    split = len(outputs) == 2
-    model = read_object(model_name, GMM_MODEL)
-    all_stats = [ModelStats.zeros(model) for _ in outputs]
-    tally = share.tally(source)
-    with Acoustics(model, model_name, feats, options) as acoustics:
+    by_sign: bool,
+) -> Statistics:
+    loaded, name = load(model, GMM_MODEL)
+    totals = {role: ModelStats.zeros(loaded) for role in (["num", "den"] if by_sign else ["ml"])}
+    tally = corpus._share.tally(source)
+    with Acoustics(loaded, name, corpus) as acoustics:
         for key, posteriors in entries:
             with tally.attempt(key):
                 features = acoustics.features(key)
-                check_occupancies(posteriors, len(features), model.transitions, source, key)
-                parts = posteriors.split_by_sign() if split else [posteriors]
-                for stats, part in zip(all_stats, parts, strict=True):
-                    stats.accumulate(model, features, part)
+                check_occupancies(posteriors, len(features), loaded.transitions, source, key)
+                parts = posteriors.split_by_sign() if by_sign else [posteriors]
+                for stats, part in zip(totals.values(), parts, strict=True):
+                    stats.accumulate(loaded, features, part)
                 tally.use(key, frames=len(features))
-        if share.is_everything:
+        if corpus._share.is_everything:
             tally.skip_unseen(acoustics.source.keys(), "no alignment or posteriors")
-    if not split:
-        tally.add({"log_likelihood": all_stats[0].log_likelihood})
+    if not by_sign:
+        tally.add({"log_likelihood": totals["ml"].log_likelihood})
     tally.finish()
-    for name, stats in zip(outputs, all_stats, strict=True):
-        write_job_stats(name, stats, model, share.job, binary)
+    return Statistics(totals, tally, loaded, corpus.job)
+
+
+def accumulate_posteriors(
+    model: GmmModel | str | Path, corpus: Corpus, posteriors: str, *, by_sign: bool = False
+) -> Statistics:
+    """ML statistics from a table of posteriors or, `by_sign`, a numerator and a denominator."""
+    entries = corpus._share.read(posteriors, "post", POSTERIORS)
+    return _accumulate_given(model, corpus, posteriors, entries, by_sign)
+
+
+def _looked_up(keys: Iterable[str], source: str, share: Share) -> Iterator[tuple[str, Ints]]:
+    with open_keyed(source, "ali", INTEGERS, share.job) as table:
+        yield from share.select((key, ali) for key in keys if (ali := table.get(key)) is not None)
+
+
+def accumulate_alignments(
+    model: GmmModel | str | Path, corpus: Corpus, *, keys: Iterable[str] | None = None
+) -> Statistics:
+    """ML statistics from the alignments; given `keys`, from those alone and in that order."""
+    source, share = corpus._need("alignments"), corpus._share
+    entries = (
+        share.read(source, "ali", INTEGERS) if keys is None else _looked_up(keys, source, share)
+    )
+    posteriors = ((key, Posteriors.of_alignment(alignment)) for key, alignment in entries)
+    return _accumulate_given(model, corpus, source, posteriors, by_sign=False)

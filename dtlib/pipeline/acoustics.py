@@ -2,16 +2,17 @@
 
 from collections.abc import Iterator
 from contextlib import ExitStack
-from typing import Protocol
+from pathlib import Path
+from typing import Protocol, TypeAlias
 
 from dtlib.errors import InputError, blame
 from dtlib.hmm.transitions import TransitionModel
-from dtlib.io.acoustic_models import ANY_MODEL
 from dtlib.io.encoding import read_object
 from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.paths import rescore
-from dtlib.pipeline.inputs import FeatureOptions, Share, check_lengths, check_origin
+from dtlib.pipeline.corpus import IN_MEMORY, Corpus, load
+from dtlib.pipeline.inputs import check_lengths, check_origin
 from dtlib.pipeline.tally import Tally
 from dtlib.scores import FrameScores, MatrixScores
 from dtlib.types import Features
@@ -20,6 +21,8 @@ __all__: list[str] = []
 
 
 class AcousticModel(Protocol):
+    """Whatever scores frames: a GMM, one with anti-models, a network, or a class of your own."""
+
     @property
     def transitions(self) -> TransitionModel: ...
 
@@ -37,19 +40,29 @@ class _GivenScores:
         return MatrixScores(features)
 
 
-def read_acoustic_model(name: str, loglikes: bool = False) -> AcousticModel:
+Model: TypeAlias = AcousticModel | str | Path
+
+
+def load_transitions(model: Model) -> tuple[TransitionModel, str]:
+    return load(model if isinstance(model, str | Path) else model.transitions, TRANSITION_MODEL)
+
+
+def load_scorer(model: Model, loglikes: bool) -> tuple[AcousticModel, str]:
     if loglikes:
-        return _GivenScores(read_object(name, TRANSITION_MODEL))
-    return read_object(name, ANY_MODEL)
+        transitions, name = load_transitions(model)
+        return _GivenScores(transitions), name
+    if not isinstance(model, str | Path):
+        return model, IN_MEMORY
+    from dtlib.io.acoustic_models import ANY_MODEL
+
+    return read_object(model, ANY_MODEL), str(model)
 
 
 class Acoustics(ExitStack):
-    def __init__(
-        self, model: AcousticModel, name: str, feats: str, options: FeatureOptions
-    ) -> None:
+    def __init__(self, model: AcousticModel, name: str, corpus: Corpus) -> None:
         super().__init__()
-        self.model, self._name = model, name
-        self.source = self.enter_context(options.open(feats, name))
+        self.model, self._name, self._share = model, name, corpus._share
+        self.source = self.enter_context(corpus._open_features(name))
 
     def checked(self, key: str, features: Features) -> Features:
         if features.shape[1] != self.model.dim:
@@ -62,13 +75,13 @@ class Acoustics(ExitStack):
     def features(self, key: str) -> Features:
         return self.checked(key, self.source[key])
 
-    def utterances(self, share: Share, tally: Tally) -> Iterator[tuple[str, Features]]:
-        for key, features in share.features(self.source, tally):
+    def utterances(self, tally: Tally) -> Iterator[tuple[str, Features]]:
+        for key, features in self._share.features(self.source, tally):
             yield key, self.checked(key, features)
 
-    def rescored(self, share: Share, tally: Tally) -> Iterator[tuple[str, Lattice]]:
+    def rescored(self, tally: Tally) -> Iterator[tuple[str, Lattice]]:
         """The lattices of `tally.source`, with this model's acoustic costs."""
-        for key, lattice in share.lattices(tally.source, tally):
+        for key, lattice in self._share.lattices(tally.source, tally):
             with tally.attempt(key):
                 features = self.features(key)
                 check_lengths(features=len(features), lattice=lattice.num_frames)
@@ -76,5 +89,5 @@ class Acoustics(ExitStack):
                     rescored = rescore(lattice, self.model.transitions, self.model.scores(features))
                 check_origin(lattice, self.model.transitions, tally, key)
                 yield key, rescored
-        if share.is_everything:
+        if self._share.is_everything:
             tally.skip_unseen(self.source.keys(), "no lattice")

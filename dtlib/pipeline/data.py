@@ -1,12 +1,13 @@
-"""Shared by the tools that make and change data directories."""
+"""Repairing, splitting and subsetting data directories."""
 
-import os
 from pathlib import Path
 
 from dtlib.errors import InputError
 from dtlib.io.data import DataDir
-from dtlib.io.specifiers import WriteSpecifier, is_specifier
-from dtlib.pipeline.messages import log
+from dtlib.io.text import read_lines, write_lines
+from dtlib.pipeline.guards import ConflictError, all_or_nothing
+from dtlib.pipeline.messages import log, warn
+from dtlib.pipeline.tally import name_some
 
 __all__: list[str] = []
 
@@ -15,7 +16,7 @@ def describe(data: DataDir) -> str:
     return f"{len(data.speaker_of)} utterances of {len(data.speakers)} speakers"
 
 
-def write_parts(source: DataDir, parts: list[tuple[Path, list[str]]]) -> None:
+def _write_parts(source: DataDir, parts: list[tuple[Path, list[str]]]) -> None:
     """Write each list of utterances as a data directory."""
     taken = {source.path.resolve()}
     for path, utterances in parts:
@@ -30,9 +31,109 @@ def write_parts(source: DataDir, parts: list[tuple[Path, list[str]]]) -> None:
         log(f"{path}: {describe(part)}")
 
 
-def indexed_output(name: str) -> WriteSpecifier:
-    """A wspecifier; or `NAME.ark`, which gets an index `NAME.scp` of absolute paths."""
-    if is_specifier(name) or not name.endswith(".ark"):
-        return WriteSpecifier.parse(name)
-    archive = Path(os.path.abspath(name))
-    return WriteSpecifier(archive, archive.with_suffix(".scp"))
+@all_or_nothing()
+def fix_data(data: str) -> None:
+    """Rewrite the tables sorted and without incomplete utterances. The old ones go to .backup."""
+    import shutil
+
+    old = DataDir.read(data)
+    kept = set(old.speaker_of)
+    for name, lacking in old.gaps():
+        warn(f"{old.path / name} has nothing for {len(lacking)}: {name_some(lacking)}")
+        kept -= set(lacking)
+    for key in sorted(kept):
+        try:
+            old.segment(key)
+        except InputError as error:
+            warn(str(error))
+            kept.remove(key)
+    if not kept:
+        raise InputError(f"{data}: no utterance is in all of {', '.join(old.tables)}")
+    new = old.subset(kept)
+    backup = Path(data, ".backup")
+    backup.mkdir(exist_ok=True)
+    for name, table in old.tables.items():
+        if dropped := len(table) - len(new.tables[name]):
+            log(f"{old.path / name}: dropped {dropped} of {len(table)} entries")
+        # A second run, which drops nothing, must not overwrite the only copy of what was dropped.
+        if dropped or not (backup / name).exists():
+            shutil.copyfile(old.path / name, backup / name)
+    new.write(data)
+    log(f"{data}: {describe(new)}")
+
+
+@all_or_nothing()
+def split_data(
+    data: str,
+    count: int,
+    *,
+    per_utt: bool = False,
+    output: str | None = None,
+    for_jobs: bool = False,
+) -> None:
+    """Write parts 1 to `count` under `output`, by default where Kaldi does.
+
+    Each has whole speakers, unless `per_utt`. With `for_jobs`, job J takes all of part J.
+    """
+    from dtlib.io.jobs import JOB_FILE, Job, divide_by_speakers
+
+    source = DataDir.read(data)
+    owner = {key: key for key in source.speaker_of} if per_utt else source.speaker_of
+    if (available := len(set(owner.values()))) < count and not for_jobs:
+        what = "utterances" if per_utt else "speakers; see --per-utt"
+        raise InputError(f"{data}: cannot make {count} parts of {available} {what}")
+    root = Path(output or source.path / f"split{count}{'utt' * per_utt}")
+    shares = dict(enumerate(divide_by_speakers(owner, count), 1))
+    _write_parts(source, [(root / str(number), keys) for number, keys in shares.items()])
+    for number in shares if for_jobs else ():
+        write_lines(root / str(number) / JOB_FILE, [str(Job(number, count))])
+
+
+def _listed(name: str, known: set[str], data: str) -> set[str]:
+    keys = {line.split()[0] for _, line in read_lines(name)}
+    if unknown := keys - known:
+        raise InputError(f"{name}: {data} has no {name_some(sorted(unknown))}")
+    return keys
+
+
+@all_or_nothing()
+def subset_data(
+    data: str,
+    out: str,
+    *,
+    speakers: str | None = None,
+    exclude_speakers: str | None = None,
+    utterances: str | None = None,
+    num_speakers: int | None = None,
+    share: float | None = None,
+    seed: int = 0,
+    rest: str | None = None,
+) -> None:
+    """Write part of a data directory to `out`, and all else to `rest`.
+
+    One option chooses it: a file of `speakers`, `exclude_speakers` or `utterances`, or the
+    `num_speakers` or `share` of the speakers to draw at random.
+    """
+    from hashlib import sha256
+
+    if [speakers, exclude_speakers, utterances, num_speakers, share].count(None) != 4:
+        raise ConflictError(
+            "give one of --speakers, --exclude-speakers, --utterances, --num-speakers and --share"
+        )
+    source = DataDir.read(data)
+    owner = source.speaker_of if utterances is None else {key: key for key in source.speaker_of}
+    known = set(owner.values())
+    if exclude_speakers is not None:
+        chosen = known - _listed(exclude_speakers, known, data)
+    elif listing := speakers or utterances:
+        chosen = _listed(listing, known, data)
+    else:
+        count = num_speakers or (max(1, round(share * len(known))) if share else 0)
+        if count > len(known):
+            raise InputError(f"{data}: cannot draw {count} of {len(known)} speakers")
+        # Ranking by a hash gives the same draw under every version of Python.
+        chosen = set(sorted(known, key=lambda s: sha256(f"{seed} {s}".encode()).digest())[:count])
+    parts = [(Path(out), [key for key in owner if owner[key] in chosen])]
+    if rest is not None:
+        parts.append((Path(rest), [key for key in owner if owner[key] not in chosen]))
+    _write_parts(source, parts)

@@ -19,10 +19,10 @@ __all__: list[str] = []
 
 
 @contextmanager
-def in_jobs(cmd: str, count: int, model: str) -> Iterator[Accumulator]:
-    """The jobs' files are kept beside the model, where a grid can see them, until the end."""
+def in_jobs(cmd: str, count: int, work_dir: str | Path) -> Iterator[Accumulator]:
+    """The jobs' files are kept in `work_dir`, where a grid can see them, until the end."""
     runner = [cmd] if os.path.isfile(cmd) else shlex.split(cmd)
-    home = Path(model).absolute().parent
+    home = Path(work_dir).absolute()
     folder = Path(tempfile.mkdtemp(prefix="dlm-jobs.", dir=home))
     stored: dict[Candidates, int] = {}
 

@@ -10,14 +10,13 @@ import numpy as np
 from dtlib.criteria.base import BatchForm, Criterion, Example, Outcome, batch_form
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.hmm.transitions import TransitionModel
-from dtlib.io.features import FeatureSource
 from dtlib.io.jobs import open_keyed
 from dtlib.io.sequences import INTEGERS, POSTERIORS
 from dtlib.io.tables import read_table
 from dtlib.lattice.arrays import Lattice
 from dtlib.pipeline.acoustics import Acoustics
+from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.inputs import Share, check_lengths, check_origin
-from dtlib.pipeline.references import References
 from dtlib.pipeline.tally import Tally
 from dtlib.posteriors import Posteriors
 from dtlib.types import Features, Ints
@@ -27,19 +26,6 @@ __all__: list[str] = []
 _Entry: TypeAlias = tuple[str, Lattice | None, Ints | None]
 Stretch: TypeAlias = tuple[Features, Ints, Posteriors, Posteriors]
 _BATCH_SIZE = 24_000  # transition-ids on lattices: enough to share the calls, yet within the cache
-
-
-def aligned_features(
-    source: FeatureSource, transitions: TransitionModel, share: Share, tally: Tally
-) -> Iterator[tuple[str, Features, Ints]]:
-    """The alignments of `tally.source`, each with its features."""
-    for key, alignment in share.read(tally.source, "ali", INTEGERS):
-        with tally.attempt(key):
-            with blame(f"{tally.source}: key '{key}'"):
-                transitions.check_ids(alignment)
-            features = source[key]
-            check_lengths(alignment=len(alignment), features=len(features))
-            yield key, features, alignment
 
 
 def check_occupancies(
@@ -81,16 +67,16 @@ class Examples(ExitStack):
         self,
         transitions: TransitionModel,
         acoustics: Acoustics | None,
-        lattices: str | None,
-        alignments: str,
-        references: References,
-        share: Share,
+        corpus: Corpus,
+        share: Share | None = None,
     ) -> None:
         super().__init__()
+        lattices, alignments = corpus.lattices, corpus._need("alignments")
+        share = share or corpus._share
         self.tally: Tally = share.tally(lattices or alignments)
         self._lattices = lattices
         self._transitions, self._acoustics = transitions, acoustics
-        self._references, self._share = references, share
+        self._references, self._share = corpus._references, share
         self._alignments_name = alignments
         table = open_keyed(alignments, "ali", INTEGERS, share.of_archives)
         self._alignments = self.enter_context(table)
@@ -121,6 +107,14 @@ class Examples(ExitStack):
             scores = self._acoustics.model.scores(features) if scored else None
         check_lengths(**lengths)
         return features, Example(alignment, lattice, scores, self._references.words(key))
+
+    def joined(self) -> Iterator[tuple[str, Features | None, Example]]:
+        for key, lattice, alignment in self._entries():
+            with self.tally.attempt(key):
+                features, example = self._join(key, lattice, alignment)
+                self.tally.use(key, frames=len(example.alignment))
+                yield key, features, example
+        self.skip_unseen()
 
     def stored(self) -> Iterator[tuple[Features | None, Posteriors, Ints]]:
         """Features, occupancies and alignments, if occupancies were given as the lattices."""

@@ -1,10 +1,11 @@
-"""Reading hypotheses in any layout, for the tools of discriminative language models."""
+"""Reading hypotheses in any layout, for discriminative language models."""
 
 import os
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -136,3 +137,16 @@ class Sources:
                 nbest = NbestList.of(entry.hypotheses, tuple(topics.get(key, entry.topics)))
                 found.append((key, nbest, tuple(reference or ())))
         return found
+
+
+def read_nbest(
+    source: str, *, acoustic_scale: float = 0.1, references: bool = False, **reading: Any
+) -> list[tuple[str, NbestList, Words]]:
+    """Each key, in order, with its list and, if they are asked for, its reference.
+
+    `source` is a folder of ESPnet's or Kaldi's lists or of lattices, a JSON Lines file, or an
+    rspecifier of lattices. `reading` may name the files `ref` and `topics`, by default the
+    folder's own; and for lattices the `lang` directory, the `n` hypotheses to take from each, and
+    the `acoustic_model` that gives their words' durations.
+    """
+    return Sources(**reading).lists(source, acoustic_scale, Tally(source), references=references)

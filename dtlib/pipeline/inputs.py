@@ -1,24 +1,24 @@
-"""Options and checks for the inputs that many tools take: features, models and lattices."""
+"""A job's share of the data, and checks that an utterance's inputs belong together."""
 
-import os
+from __future__ import annotations
+
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
-from dtlib.errors import InputError, UnusableUtteranceError
-from dtlib.hmm.alignments import follows_topology
-from dtlib.hmm.transitions import TransitionModel
+from dtlib.errors import UnusableUtteranceError, blame
 from dtlib.io.encoding import Format
-from dtlib.io.features import FeatureSource, fmpe_of, open_features
 from dtlib.io.jobs import WHOLE, Job, read_share
-from dtlib.io.lattices import LATTICE
 from dtlib.io.text import read_map
-from dtlib.lattice.arrays import Lattice
-from dtlib.lattice.paths import best_path
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.tally import FOREIGN_PATHS, Tally
-from dtlib.types import Features
+from dtlib.types import Features, Ints
+
+if TYPE_CHECKING:
+    from dtlib.hmm.transitions import TransitionModel
+    from dtlib.io.features import FeatureSource
+    from dtlib.lattice.arrays import Lattice
 
 __all__: list[str] = []
 
@@ -28,15 +28,14 @@ _LATTICES_CHECKED = 3
 
 @dataclass(frozen=True)
 class Share:
-    """The part of the data that this run of a tool works on."""
+    """The part of the data that one job works on."""
 
     job: Job = WHOLE
     utterances: str | None = None
-    summary: str | None = None
     worker: Job = WHOLE  # this process, among those that share the job
 
     def tally(self, source: str) -> Tally:
-        return Tally(source, self.summary, partial=self.job.count > 1 or self.worker.count > 1)
+        return Tally(source, partial=self.job.count > 1 or self.worker.count > 1)
 
     def select(self, entries: Iterator[tuple[str, _T]]) -> Iterator[tuple[str, _T]]:
         if self.utterances is None:
@@ -55,10 +54,12 @@ class Share:
             return entries
         return islice(entries, self.worker.number - 1, None, self.worker.count)
 
-    def among(self, workers: int) -> list["Share"]:
+    def among(self, workers: int) -> list[Share]:
         return [replace(self, worker=Job(n, workers)) for n in range(1, workers + 1)]
 
     def lattices(self, source: str, tally: Tally) -> Iterator[tuple[str, Lattice]]:
+        from dtlib.io.lattices import LATTICE
+
         for key, lattice in self.read(source, "lat", LATTICE):
             if lattice.num_arcs:
                 yield key, lattice
@@ -73,28 +74,6 @@ class Share:
     @property
     def is_everything(self) -> bool:
         return self.job == self.worker == WHOLE and self.utterances is None
-
-
-@dataclass(frozen=True)
-class FeatureOptions:
-    feature_dir: str | None
-    transform_dir: str | None
-    fmpe: str | None = None
-
-    def open(self, source: str, model: str) -> FeatureSource:
-        directory, fmpe = self.feature_dir, self.fmpe
-        if directory is None and os.path.isdir(source):
-            if not os.path.isfile(model):
-                raise InputError(f"{source}: say how to process its features with --feature-dir")
-            directory = os.path.dirname(model)
-            if fmpe is None:
-                fmpe = fmpe_of(model) or ""
-        return open_features(source, directory or ".", self.transform_dir, fmpe)
-
-
-class BeforeFmpe(FeatureOptions):
-    def open(self, source: str, model: str) -> FeatureSource:
-        return FeatureOptions(self.feature_dir, self.transform_dir, "").open(source, model)
 
 
 def check_lengths(**lengths: int) -> None:
@@ -116,7 +95,25 @@ def check_origin(lattice: Lattice, transitions: TransitionModel, tally: Tally, k
     """
     if len(tally.used) >= _LATTICES_CHECKED or "foreign_paths" in tally.totals:
         return
+    from dtlib.hmm.alignments import follows_topology
+    from dtlib.lattice.paths import best_path
+
     ids = lattice.ids_on(best_path(lattice, -lattice.graph_cost))
     if ids.max(initial=0) <= transitions.num_ids and not follows_topology(ids, transitions):
         warn(f"{tally.source}: key '{key}': {FOREIGN_PATHS}")
         tally.add({"foreign_paths": 1})
+
+
+def aligned_features(
+    source: FeatureSource, transitions: TransitionModel, share: Share, tally: Tally
+) -> Iterator[tuple[str, Features, Ints]]:
+    """The alignments of `tally.source`, each with its features."""
+    from dtlib.io.sequences import INTEGERS
+
+    for key, alignment in share.read(tally.source, "ali", INTEGERS):
+        with tally.attempt(key):
+            with blame(f"{tally.source}: key '{key}'"):
+                transitions.check_ids(alignment)
+            features = source[key]
+            check_lengths(alignment=len(alignment), features=len(features))
+            yield key, features, alignment

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from typing import Any, TypeAlias, TypeVar
 
-__all__ = ["reporting_to"]
+__all__: list[str] = []
 
 _T = TypeVar("_T")
 _Listener: TypeAlias = Callable[[str, bool], None]

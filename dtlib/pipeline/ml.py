@@ -1,27 +1,33 @@
-"""What the tools of ML training share."""
+"""Maximum-likelihood training from transcripts."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
+from pathlib import Path
 
-from dtlib.errors import UnusableUtteranceError
+from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.gmm.ml import MlOptions, merged, ml_update
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
 from dtlib.hmm.transitions import TransitionModel
-from dtlib.io.encoding import write_object
-from dtlib.io.matrices import VECTOR
+from dtlib.io.models import GMM_MODEL
+from dtlib.io.sequences import INTEGERS
+from dtlib.io.tables import TableWriter
+from dtlib.pipeline.acoustics import Acoustics
+from dtlib.pipeline.corpus import Corpus, load
+from dtlib.pipeline.guards import all_or_nothing, check_choice
+from dtlib.pipeline.inputs import aligned_features
+from dtlib.pipeline.messages import log
+from dtlib.pipeline.stats import Statistics
 from dtlib.pipeline.supervision import Supervision
 from dtlib.pipeline.tally import Tally
 from dtlib.posteriors import Posteriors
 from dtlib.search.training_graphs import GraphCompiler
-from dtlib.types import Features, Ints
+from dtlib.types import Features, Floats, Ints
 
 __all__: list[str] = []
 
+_CACHED_BYTES = 1 << 30  # features beyond this are read again on each iteration
 METHODS = ["baum-welch", "viterbi", "fixed"]
-
-
-def save_occs(name: str | None, model: GmmModel, stats: ModelStats) -> None:
-    if name is not None:
-        write_object(name, VECTOR, model.gmm.sum_by_pdf(stats.gaussians.count).astype("f"))
 
 
 class Expectation:
@@ -62,3 +68,72 @@ class Expectation:
                 tally.use(key, frames=len(features))
         tally.add({"log_likelihood": stats.log_likelihood})
         return stats
+
+
+@all_or_nothing()
+def accumulate_transcripts(
+    model: GmmModel | str | Path,
+    corpus: Corpus,
+    *,
+    method: str = "viterbi",
+    tree: str | None = None,
+    alignments_out: str | None = None,
+) -> Statistics:
+    """Align each transcript, by "viterbi" or "baum-welch", and gather ML statistics."""
+    check_choice("method", method, METHODS[:2])
+    (loaded, name), tally = load(model, GMM_MODEL), corpus._tally("feats")
+    expectation = Expectation(Supervision.of(corpus, name, tree))
+    with Acoustics(loaded, name, corpus) as acoustics:
+        total = expectation(loaded, method, acoustics.utterances(tally), tally)
+    if alignments_out is not None:
+        with TableWriter(alignments_out, INTEGERS) as writer:
+            for entry in expectation.alignments.items():
+                writer.write(*entry)
+    tally.finish()
+    return Statistics({"ml": total}, tally, loaded, corpus.job)
+
+
+def train_gmm(
+    model: GmmModel | str | Path,
+    corpus: Corpus,
+    plan: Sequence[tuple[str, int]],
+    *,
+    merge_first: bool = False,
+    options: MlOptions | None = None,
+    tree: str | None = None,
+) -> tuple[GmmModel, Floats, Tally]:
+    """The model after the plan's iterations, with the last one's count of each pdf, and its tally.
+
+    An iteration is a method and the number of Gaussians to split up to. It aligns by "baum-welch"
+    or "viterbi", or is "fixed" to the last alignments, at first the corpus's.
+    """
+    if not plan:
+        raise InputError("the plan has no iteration")
+    for method, _ in plan:
+        check_choice("a method", method, METHODS)
+    model, name = load(model, GMM_MODEL)
+    expectation, share = Expectation(Supervision.of(corpus, name, tree)), corpus._share
+    if merge_first:
+        model = replace(model, gmm=merged(model.gmm))
+    cache: dict[str, Features | None] = {}
+    with Acoustics(model, name, corpus) as acoustics:
+        reading, room = corpus._tally("feats"), _CACHED_BYTES
+        for key, features in acoustics.utterances(reading):
+            room -= features.nbytes
+            cache[key] = features if room > 0 else None
+        if (ali := corpus.alignments) is not None:
+            given = aligned_features(acoustics.source, model.transitions, share, share.tally(ali))
+            expectation.alignments = {key: alignment for key, _, alignment in given}
+
+        def utterances() -> Iterator[tuple[str, Features]]:
+            for key, features in cache.items():
+                yield key, acoustics.features(key) if features is None else features
+
+        for iteration, (method, mix_up) in enumerate(plan, 1):
+            tally = corpus._tally("feats") if iteration == len(plan) else Tally(reading.source)
+            tally.skipped |= reading.skipped
+            stats = expectation(model, method, utterances(), tally)
+            log(f"pass {iteration} of {len(plan)}: {method}, {model.gmm.num_gaussians} Gaussians")
+            tally.finish()
+            previous, model = model, ml_update(model, stats, options or MlOptions(), mix_up)
+    return model, previous.gmm.sum_by_pdf(stats.gaussians.count), tally

@@ -1,4 +1,4 @@
-"""What the tools that need PyTorch share."""
+"""Setting PyTorch up for a whole process."""
 
 from dtlib.errors import DtlibError
 

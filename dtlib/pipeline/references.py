@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -13,6 +13,7 @@ from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.encoding import read_object
 from dtlib.io.lang import LangDirectory
 from dtlib.io.matrices import VECTOR
+from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.transcripts import Transcripts
 from dtlib.types import Floats, Ints
@@ -55,16 +56,32 @@ class References:
     def words(self, key: str) -> Ints | None:
         return None if self._transcripts is None else self._transcripts[key]
 
-    def criterion(self, choice: Choice, transitions: TransitionModel, model: str) -> Criterion:
-        """`model` names the model's file."""
-        return choice.build(_Files(self, transitions, model))
+
+def build_criterion(
+    criterion: Choice | Criterion, transitions: TransitionModel, model: str, corpus: Corpus
+) -> Criterion:
+    """One from the table is made for this model, which `model` names. Any other is ready."""
+    if isinstance(criterion, Choice):
+        return criterion.build(_Files(transitions, model, corpus))
+    return criterion
+
+
+def corpus_for(criterion: Choice | Criterion, corpus: Corpus) -> Corpus:
+    """Without its lattices, if the table says that the criterion has no use for them."""
+    if not isinstance(criterion, Choice):
+        return corpus
+    if not criterion.entry.needs_lattices:
+        return replace(corpus, lattices=None)
+    corpus._need("lattices")
+    return corpus
 
 
 class _Files:
     """A criterion's `Resources`."""
 
-    def __init__(self, references: References, transitions: TransitionModel, model: str) -> None:
-        self._references, self.transitions, self._model = references, transitions, model
+    def __init__(self, transitions: TransitionModel, model: str, corpus: Corpus) -> None:
+        self.transitions, self._model = transitions, model
+        self._references, self._tree = corpus._references, corpus._tree(model)
 
     def silence_phones(self, *, counts_errors: bool = False) -> tuple[int, ...]:
         known = self._references
@@ -89,7 +106,7 @@ class _Files:
     def tree(self, name: str | None) -> Tree:
         from dtlib.pipeline.supervision import read_tree
 
-        return read_tree(name, self._model, self.transitions)
+        return read_tree(name or self._tree, self._model, self.transitions)
 
     def graph(self, name: str) -> Graph:
         from dtlib.pipeline.supervision import read_graph

@@ -26,14 +26,9 @@ def read_summary(name: str) -> dict[str, Any]:
 
 
 def merge_summaries(
-    pattern: str,
-    num_jobs: int,
-    utterances: str | None,
-    missing: str,
-    max_skipped: float,
-    summary: str | None = None,
+    pattern: str, num_jobs: int, utterances: str | None, missing: str, max_skipped: float
 ) -> Tally:
-    tally = Tally(utterances or pattern, summary)
+    tally = Tally(utterances or pattern)
     for name in names_by_job(pattern, num_jobs):
         part = read_summary(name)
         tally.absorb(part["used"], part["skipped"], part["totals"])

@@ -1,8 +1,9 @@
-"""What the tools that align and decode share."""
+"""Graphs and trees that fit a model, and the graphs of transcripts."""
 
 import os
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 
 from dtlib.errors import InputError, blame
 from dtlib.hmm.transitions import TransitionModel
@@ -11,6 +12,7 @@ from dtlib.io.encoding import read_object
 from dtlib.io.fsts import FST
 from dtlib.io.lang import LangDirectory
 from dtlib.io.trees import TREE
+from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.transcripts import Transcripts
 from dtlib.search.decoder import Graph
 from dtlib.search.training_graphs import GraphCompiler
@@ -18,7 +20,8 @@ from dtlib.search.training_graphs import GraphCompiler
 __all__: list[str] = []
 
 
-def read_graph(name: str, transitions: TransitionModel) -> Graph:
+def read_graph(name: str | Path, transitions: TransitionModel) -> Graph:
+    """An HCLG.fst, checked against the model and ready to search."""
     fst = read_object(name, FST)
     with blame(name):
         return Graph(fst, transitions)
@@ -40,7 +43,11 @@ class Supervision:
     model: str
     lang: str
     text: str
-    tree: str | None
+    tree: str
+
+    @classmethod
+    def of(cls, corpus: Corpus, model: str, tree: str | None) -> "Supervision":
+        return cls(model, corpus._need("lang"), corpus._need("text"), tree or corpus._tree(model))
 
     @cached_property
     def directory(self) -> LangDirectory:

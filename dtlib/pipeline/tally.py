@@ -1,11 +1,10 @@
-"""Counting the utterances that a tool used and skipped."""
+"""Counting the utterances that a job used and skipped."""
 
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from types import TracebackType
 
 from dtlib.errors import DtlibError, InputError, UnusableUtteranceError
-from dtlib.io.text import write_json
 from dtlib.pipeline.messages import log, warn
 
 __all__: list[str] = []
@@ -26,14 +25,18 @@ def describe_skipped(skipped: dict[str, str]) -> str:
 
 
 class Tally:
-    """`totals` holds sums over utterances, so that those of parallel jobs can be added."""
+    """What a job did: the keys that it `used`, and those that it `skipped`, each with its reason.
 
-    def __init__(self, source: str, summary: str | None = None, *, partial: bool = False) -> None:
+    `totals` holds sums over utterances, so that those of parallel jobs can be added, and `figures`
+    what cannot be, such as rates. A `partial` job is one of several, and may find nothing to do.
+    """
+
+    def __init__(self, source: str, *, partial: bool = False) -> None:
         self.used: list[str] = []
         self.skipped: dict[str, str] = {}
         self.totals: dict[str, float] = {}
         self.source = source
-        self._summary = summary
+        self.figures: dict[str, float] = {}
         self._partial = partial
 
     def attempt(self, key: str, place: str | None = None) -> "_Attempt":
@@ -92,19 +95,18 @@ class Tally:
             yield f"skipped {len(self.skipped)}: {describe_skipped(self.skipped)}"
 
     def finish(self, **figures: float) -> None:
-        """Log the totals. A tool that used nothing fails, unless it is one job of several.
-
-        `figures`, such as rates, go to the summary beside the totals.
-        """
+        """Report the totals. A job that used nothing fails, unless it is partial."""
         if not self.used and not self._partial:
             why = (
                 f"skipped for: {describe_skipped(self.skipped)}" if self.skipped else "it is empty"
             )
             raise DtlibError(f"{self.source}: no utterance is usable; {why}")
-        if self._summary is not None:
-            summary = {"totals": self.totals, "skipped": self.skipped, "used": self.used}
-            write_json(self._summary, figures | summary)
+        self.figures = figures
         log("; ".join(self._results()))
+
+    def as_dict(self) -> dict[str, object]:
+        """What a tool's --summary holds."""
+        return {**self.figures, "totals": self.totals, "skipped": self.skipped, "used": self.used}
 
 
 class _Attempt:

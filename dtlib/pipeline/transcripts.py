@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.io.lang import LangDirectory
 from dtlib.io.text import read_transcripts
+from dtlib.pipeline.guards import check_choice
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.tally import name_some
 from dtlib.types import Ints
@@ -47,6 +48,7 @@ def scored_keys(
     references: Mapping[str, object], hypotheses: Mapping[str, object], name: str, mode: str
 ) -> list[str]:
     """The utterances to score, in sorted order; `name` is the hypotheses' file."""
+    check_choice("mode", mode, ("all", "present", "strict"))
     missing = [key for key in references if key not in hypotheses]
     if len(missing) == len(references):
         raise InputError(f"{name}: none of its keys is among those of the references")

@@ -18,7 +18,7 @@ from dtlib.gmm.anti_update import AntiOptions, anti_update
 from dtlib.io.anti_models import GMM_OR_ANTI_MODEL
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.text import write_json
-from dtlib.pipeline.stats import read_stats_for
+from dtlib.pipeline.stats import read_stats
 
 _OPTIONS = {
     "weighting": ("One weight for each state, or for each Gaussian.", ["state", "gaussian"]),
@@ -65,8 +65,8 @@ def main(
       est-antimodel --num-gaussians=500 --num-jobs=8 1.mdl num.%.acc anti.%.acc 2.mdl
     """
     old = AntiModel.of(read_object(model, GMM_OR_ANTI_MODEL))
-    num = read_stats_for(old.negative, num_stats, num_jobs, "w")
-    anti = read_stats_for(old.negative, anti_stats, num_jobs, "mvw")
+    num = read_stats(old.negative, num_stats, num_jobs=num_jobs, flags="w")
+    anti = read_stats(old.negative, anti_stats, num_jobs=num_jobs, flags="mvw")
     for name, stats in ((num_stats, num), (anti_stats, anti)):
         if (stats.gaussians.count < 0).any():
             raise InputError(f"{name}: a count is negative, so these are not ML statistics")

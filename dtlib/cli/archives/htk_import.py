@@ -1,78 +1,12 @@
 """Read HTK's feature files, SLF word lattices or MLF transcripts."""
 
-import os
-import re
-from collections.abc import Iterator
-from pathlib import Path
+from typing import Any
 
 import click
 
+from dtlib.cli.kit.options import conflicts_as_usage
 from dtlib.cli.kit.tool import COUNT, arguments, option, tool
-from dtlib.errors import InputError, blame
-from dtlib.io.htk import key_of, read_htk_features, read_mlf
-from dtlib.io.lattices import LATTICE
-from dtlib.io.matrices import MATRIX, select_range
-from dtlib.io.slf import read_slf
-from dtlib.io.tables import TableWriter
-from dtlib.io.text import read_lines, read_symbols, write_lines, write_map
-from dtlib.pipeline.tally import Tally
-
-
-def _entries(source: str) -> Iterator[tuple[str, str]]:
-    if os.path.isdir(source):
-        paths = (path for path in sorted(Path(source).glob("[!.]*")) if path.is_file())
-        yield from ((key_of(path.name), str(path)) for path in paths)
-        return
-    for _, line in read_lines(source):
-        if not os.path.isfile(line) and (match := re.fullmatch(r"([^\s=]+)(=|\s+)(.+)", line)):
-            yield key_of(match[1]) if match[2] == "=" else match[1], match[3]
-        else:
-            yield key_of(line), line
-
-
-def _files(source: str) -> list[tuple[str, str]]:
-    files: dict[str, str] = {}
-    for key, path in _entries(source):
-        if files.setdefault(key, path) != path:
-            raise InputError(f"{source}: key '{key}' stands for both {files[key]} and {path}")
-    return sorted(files.items())
-
-
-def _import_features(source: str, output: str, tally: Tally) -> None:
-    with TableWriter(output, MATRIX) as writer:
-        for key, path in _files(source):
-            with tally.attempt(key, source):
-                part = re.fullmatch(r"(.+)\[(\d+),(\d+)\]", path)
-                whole = read_htk_features(Path(part[1] if part else path))
-                features = select_range(whole, f"{part[2]}:{part[3]}") if part else whole
-                writer.write(key, features)
-                tally.use(key, frames=len(features))
-
-
-def _import_lattices(
-    source: str, output: str, tally: Tally, words: str | None, words_out: str | None
-) -> None:
-    numbers = {"<eps>": 0} if words is None else read_symbols(words)
-    shift = max(numbers.values(), default=0) + 1 - len(numbers)
-
-    def number_of(word: str) -> int:
-        if word not in numbers and words_out is None:
-            raise InputError(f"{words} lacks the word '{word}'; --words-out would add it")
-        if word.split() != [word]:
-            raise InputError(f"'{word}' cannot be a word: it is empty or holds white space")
-        return numbers.setdefault(word, len(numbers) + shift)
-
-    with TableWriter(output, LATTICE) as writer:
-        for key, path in _files(source):
-            with blame(f"{source}: key '{key}'"):
-                lattice = read_slf(Path(path), number_of)
-            if lattice.num_arcs:
-                writer.write(key, lattice)
-                tally.use(key)
-            else:
-                tally.skip(key, "empty lattice")
-    if words_out is not None:
-        write_lines(words_out, (f"{word} {number}" for word, number in numbers.items()))
+from dtlib.pipeline.from_htk import import_htk
 
 
 @tool
@@ -81,9 +15,7 @@ def _import_lattices(
 @option("--level", 1, "mlf: which label of a line; 2 is the word in a phone alignment.", COUNT)
 @click.argument("kind", metavar="feats|slf|mlf", type=click.Choice(["feats", "slf", "mlf"]))
 @arguments("SOURCE", "OUTPUT")
-def main(
-    kind: str, source: str, output: str, words: str | None, words_out: str | None, level: int
-) -> None:
+def main(kind: str, source: str, output: str, **options: Any) -> None:
     """Turn HTK's files into Kaldi's.
 
     For feats and slf, OUTPUT is a wspecifier, and SOURCE a directory or a list with lines of FILE,
@@ -95,15 +27,5 @@ def main(
       htk-import slf --words=data/lang/words.txt lattices ark:lat.1.gz
       htk-import mlf words.mlf data/train/text
     """
-    tally = Tally(source)
-    if kind == "feats":
-        _import_features(source, output, tally)
-    elif kind == "slf":
-        if words is None and words_out is None:
-            raise click.UsageError("lattices need --words or --words-out")
-        _import_lattices(source, output, tally, words, words_out)
-    else:
-        transcripts = read_mlf(source, level)
-        write_map(output, {key: " ".join(labels) for key, labels in transcripts.items()})
-        tally.used += transcripts
-    tally.finish()
+    with conflicts_as_usage():
+        import_htk(kind, source, output, **options)

@@ -1,8 +1,10 @@
 """Compute the MFCCs of a data directory's audio."""
 
+from typing import Any
+
 import click
 
-from dtlib.cli.kit.inputs import share_options
+from dtlib.cli.kit.inputs import corpus_options
 from dtlib.cli.kit.tool import (
     COUNT,
     NOT_NEGATIVE,
@@ -15,14 +17,10 @@ from dtlib.cli.kit.tool import (
     option,
     tool,
 )
-from dtlib.errors import blame
 from dtlib.features.mfcc import FRONT_ENDS, WINDOWS, Mfcc
-from dtlib.io.audio import AudioSource
-from dtlib.io.data import DataDir
-from dtlib.io.matrices import COMPRESSED_MATRIX, MATRIX
-from dtlib.io.tables import TableWriter
-from dtlib.pipeline.data import indexed_output
-from dtlib.pipeline.inputs import Share
+from dtlib.pipeline.corpus import Corpus
+from dtlib.pipeline.front_end import make_mfcc
+from dtlib.pipeline.tally import Tally
 
 
 def _setting(name: str, text: str, kind: object = None) -> Decorator:
@@ -58,9 +56,9 @@ def _setting(name: str, text: str, kind: object = None) -> Decorator:
 )
 @option("--channel", -1, "The channel, counted from 0; -1 expects mono.", click.IntRange(-1))
 @option("--compress", True, "Store 16 bits a value.")
-@share_options
+@corpus_options
 @arguments("DATA", "FEATS-OUT")
-def main(data: str, feats_out: str, mfcc: Mfcc, channel: int, compress: bool, share: Share) -> None:
+def main(data: str, feats_out: str, corpus: Corpus, **options: Any) -> Tally:
     """Compute MFCCs from DATA's wav.scp and, if it has one, segments.
 
     The options are those of Kaldi's mfcc.conf. FEATS-OUT is a wspecifier, or NAME.ark, which also
@@ -70,18 +68,4 @@ def main(data: str, feats_out: str, mfcc: Mfcc, channel: int, compress: bool, sh
     Example:
       make-mfcc --config=conf/mfcc.conf data/train ark,scp:mfcc.ark,data/train/feats.scp
     """
-    directory = DataDir.read(data, only=("wav.scp", "segments"))
-    audio = AudioSource(directory)
-    recording_of = directory.keys_in("wav.scp")
-    keys = share.job.utterances(directory.speaker_of, directory.path)
-    work = sorted((recording_of.get(key, ""), key) for key in keys)
-    tally = share.tally(data)
-    with TableWriter(indexed_output(feats_out), COMPRESSED_MATRIX if compress else MATRIX) as out:
-        for key, recording in share.select((key, recording) for recording, key in work):
-            with tally.attempt(key):
-                samples, rate = audio.read(key, channel)
-                with blame(f"{directory.path / 'wav.scp'}: key '{recording}'"):
-                    features = mfcc(samples, rate)
-                out.write(key, features)
-                tally.use(key, frames=len(features))
-        tally.finish()
+    return make_mfcc(data, feats_out, job=corpus.job, utterances=corpus.utterances, **options)

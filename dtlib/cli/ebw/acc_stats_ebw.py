@@ -1,18 +1,19 @@
 """Accumulate the statistics of any criterion in one pass."""
 
-from dataclasses import replace
+from typing import Any
 
-from dtlib.cli.ebw._options import accumulation_options
-from dtlib.cli.kit.criteria import criterion_options, lattices_for
+from dtlib.cli.ebw._options import accumulation_options, write_statistics
+from dtlib.cli.kit.criteria import check_lattices, criterion_options
 from dtlib.cli.kit.tool import tool
 from dtlib.criteria.table import TABLE, Choice
-from dtlib.pipeline.accumulation import Accumulation
+from dtlib.pipeline.corpus import Corpus
+from dtlib.pipeline.tally import Tally
 
 
 @tool
 @criterion_options(*TABLE)
 @accumulation_options(lattices=True)
-def main(criterion: Choice, accumulation: Accumulation) -> None:
+def main(criterion: Choice, corpus: Corpus, **given: Any) -> Tally:
     """Accumulate numerator and denominator statistics for ebw-update.
 
     FEATS is an rspecifier or a data directory. LATTICES and ALIGNMENTS are rspecifiers, or
@@ -24,5 +25,5 @@ def main(criterion: Choice, accumulation: Accumulation) -> None:
       acc-stats-ebw --criterion=smbr --lang=data/lang exp/tri_ali/final.mdl \\
         data/train exp/tri_denlats exp/tri_ali num.acc den.acc
     """
-    lattices = lattices_for(criterion, accumulation.lattices or "none")
-    replace(accumulation, lattices=lattices).run(criterion)
+    check_lattices(criterion, corpus.lattices)
+    return write_statistics(criterion, corpus=corpus, **given)

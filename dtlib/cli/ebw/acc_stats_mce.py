@@ -1,16 +1,18 @@
 """Accumulate MCE statistics in one pass."""
 
-from dtlib.cli.ebw._options import accumulation_options
+from typing import Any
+
+from dtlib.cli.ebw._options import accumulation_options, write_statistics
 from dtlib.cli.kit.criteria import criterion_options
 from dtlib.cli.kit.tool import tool
 from dtlib.criteria.table import Choice
-from dtlib.pipeline.accumulation import Accumulation
+from dtlib.pipeline.tally import Tally
 
 
 @tool
 @criterion_options("mce")
 @accumulation_options(lattices=True)
-def main(criterion: Choice, accumulation: Accumulation) -> None:
+def main(criterion: Choice, **given: Any) -> Tally:
     """Accumulate statistics of minimum classification error, with the arguments of acc-stats-mmi.
 
     \b
@@ -18,4 +20,4 @@ def main(criterion: Choice, accumulation: Accumulation) -> None:
       acc-stats-mce --slope=0.5 --lang=data/lang --text=data/train/text exp/tri_ali/final.mdl \\
         data/train exp/tri_denlats exp/tri_ali num.acc den.acc
     """
-    accumulation.run(criterion)
+    return write_statistics(criterion, **given)

@@ -1,16 +1,18 @@
 """Accumulate MMI or boosted MMI statistics in one pass."""
 
-from dtlib.cli.ebw._options import accumulation_options
+from typing import Any
+
+from dtlib.cli.ebw._options import accumulation_options, write_statistics
 from dtlib.cli.kit.criteria import criterion_options
 from dtlib.cli.kit.tool import tool
 from dtlib.criteria.table import Choice
-from dtlib.pipeline.accumulation import Accumulation
+from dtlib.pipeline.tally import Tally
 
 
 @tool
 @criterion_options("mmi")
 @accumulation_options(lattices=True)
-def main(criterion: Choice, accumulation: Accumulation) -> None:
+def main(criterion: Choice, **given: Any) -> Tally:
     """Rescore the lattices with MODEL and accumulate MMI statistics for ebw-update.
 
     FEATS is an rspecifier or a data directory. LATTICES and ALIGNMENTS are rspecifiers, or
@@ -21,4 +23,4 @@ def main(criterion: Choice, accumulation: Accumulation) -> None:
       acc-stats-mmi --boost=0.1 --silence-phones=1:2:3:4:5 exp/tri_ali/final.mdl \\
         data/train exp/tri_denlats exp/tri_ali num.acc den.acc
     """
-    accumulation.run(criterion)
+    return write_statistics(criterion, **given)

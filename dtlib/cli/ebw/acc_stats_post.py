@@ -1,27 +1,21 @@
 """Accumulate statistics from posteriors of transition-ids."""
 
-from dtlib.cli.kit.inputs import feature_options, share_options
+from dtlib.cli.kit.inputs import corpus_options, feature_options
 from dtlib.cli.kit.tool import arguments, binary_option, tool
 from dtlib.errors import InputError
-from dtlib.io.sequences import POSTERIORS
-from dtlib.pipeline.accumulation import accumulate_given
-from dtlib.pipeline.inputs import FeatureOptions, Share
+from dtlib.pipeline.accumulation import accumulate_posteriors
+from dtlib.pipeline.corpus import Corpus
+from dtlib.pipeline.tally import Tally
 
 
 @tool
 @binary_option
 @feature_options
-@share_options
+@corpus_options
 @arguments("MODEL", "FEATS", "POSTERIORS", "STATS...")
 def main(
-    model: str,
-    feats: str,
-    posteriors: str,
-    stats: tuple[str, ...],
-    binary: bool,
-    feature_options: FeatureOptions,
-    share: Share,
-) -> None:
+    model: str, corpus: Corpus, posteriors: str, stats: tuple[str, ...], binary: bool
+) -> Tally:
     """Accumulate statistics from posteriors of transition-ids.
 
     Given two STATS files, it puts the positive weights in the first and the negated negative ones
@@ -34,5 +28,6 @@ def main(
     """
     if len(stats) > 2:
         raise InputError(f"expected one or two STATS files but found {len(stats)}")
-    entries = share.read(posteriors, "post", POSTERIORS)
-    accumulate_given(model, feats, posteriors, entries, feature_options, share, stats, binary)
+    found = accumulate_posteriors(model, corpus, posteriors, by_sign=len(stats) == 2)
+    found.write(**dict(zip(found.parts, stats, strict=True)), binary=binary)
+    return found.tally

@@ -19,7 +19,7 @@ from dtlib.gmm.model import GmmModel
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.text import write_json
-from dtlib.pipeline.stats import read_stats_for
+from dtlib.pipeline.stats import read_stats
 
 
 @tool
@@ -65,7 +65,7 @@ def main(
         raise InputError("--ml-tau needs --ml-stats")
     old = read_object(model, GMM_MODEL)
     num, den, *ml = (
-        read_stats_for(old, name, num_jobs, update_flags).gaussians
+        read_stats(old, name, num_jobs=num_jobs, flags=update_flags).gaussians
         for name in (num_stats, den_stats, ml_stats)
         if name is not None
     )

@@ -9,7 +9,7 @@ from dtlib.gmm.stats import ModelStats
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.stats import MODEL_DERIVATIVE
-from dtlib.pipeline.stats import read_stats_for
+from dtlib.pipeline.stats import read_stats
 
 
 @tool
@@ -34,7 +34,7 @@ def main(
     """
     loaded = read_object(model, GMM_MODEL)
     num, den, ml = (
-        read_stats_for(loaded, name, num_jobs, "mv").gaussians
+        read_stats(loaded, name, num_jobs=num_jobs).gaussians
         for name in (num_stats, den_stats, ml_stats)
     )
     derivative = model_derivative(loaded.gmm, num - den, ml, min_count, min_variance)

@@ -9,7 +9,7 @@ from dtlib.cli.kit.tool import arguments, log, tool
 from dtlib.fmmi.differentials import reestimate
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
-from dtlib.pipeline.stats import read_stats_for
+from dtlib.pipeline.stats import read_stats
 
 
 @tool
@@ -35,7 +35,7 @@ def main(
     """
     loaded = read_object(model, GMM_MODEL)
     old, new = (
-        read_stats_for(loaded, name, num_jobs, "mv").gaussians
+        read_stats(loaded, name, num_jobs=num_jobs).gaussians
         for name in (old_ml_stats, new_ml_stats)
     )
     gmm = reestimate(loaded.gmm, old, new, min_count, min_variance)

@@ -1,6 +1,6 @@
 """Add up the fMMI statistics of several jobs."""
 
-from dtlib.cli.kit.inputs import sum_options
+from dtlib.cli.kit.sums import sum_options
 from dtlib.cli.kit.tool import log, tool
 from dtlib.io.fmpe import FMPE_STATS
 from dtlib.io.jobs import Job

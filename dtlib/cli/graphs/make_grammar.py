@@ -1,31 +1,12 @@
 """Make a lang directory's G.fst from an ARPA file, from transcripts, or as a word loop."""
 
-from pathlib import Path
+from typing import Any
 
 import click
 
-from dtlib.cli.kit.tool import arguments, log, option, tool, warn
-from dtlib.errors import InputError, blame
-from dtlib.io.arpa import read_arpa
-from dtlib.io.encoding import write_object
-from dtlib.io.fsts import FST
-from dtlib.io.lang import LangDirectory
-from dtlib.io.text import read_transcripts
-from dtlib.pipeline.folders import copy_files
-from dtlib.pipeline.tally import name_some
-from dtlib.search.grammars import bigram_grammar, uniform_grammar, unigram_grammar
-from dtlib.search.lexicon import BACK_OFF, RESERVED_WORDS
-
-
-def _sentences(text: str, words: dict[str, int], oov: int | None) -> list[list[int]]:
-    transcripts = read_transcripts(text).values()
-    unknown = [word for transcript in transcripts for word in transcript if word not in words]
-    if len(unknown) == sum(map(len, transcripts)):
-        raise InputError(f"{text}: it has no word of the lexicon after its lines' keys")
-    if unknown:
-        fate = "are left out" if oov is None else "count as the OOV word"
-        warn(f"{text}: {len(unknown)} unknown words {fate}: {name_some(sorted(set(unknown)))}")
-    return [[n for word in transcript if (n := words.get(word, oov))] for transcript in transcripts]
+from dtlib.cli.kit.options import conflicts_as_usage
+from dtlib.cli.kit.tool import arguments, option, tool
+from dtlib.pipeline.grammars import make_grammar
 
 
 @tool
@@ -35,14 +16,7 @@ def _sentences(text: str, words: dict[str, int], oov: int | None) -> list[list[i
 @option("--uniform", False, "Make all words but the OOV word equally likely.")
 @arguments("LANG_DIR")
 @click.argument("out_lang_dir", required=False)
-def main(
-    lang_dir: str,
-    out_lang_dir: str | None,
-    arpa: str | None,
-    unigram: str | None,
-    bigram: str | None,
-    uniform: bool,
-) -> None:
+def main(lang_dir: str, out_lang_dir: str | None, **source: Any) -> None:
     """Write G.fst into LANG_DIR, or into a copy of it at OUT_LANG_DIR.
 
     \b
@@ -50,37 +24,5 @@ def main(
       make-grammar --arpa=corpus/etc/an4.lm data/lang
       make-grammar --unigram=data/train/text data/lang data/lang_unigram
     """
-    if sum(source is not None for source in (arpa, unigram, bigram)) + uniform != 1:
-        raise click.UsageError("Give one of --arpa, --unigram, --bigram and --uniform.")
-    lang = LangDirectory(lang_dir)
-    symbols = lang.words.numbers
-    words = {word: number for word, number in symbols.items() if word not in RESERVED_WORDS}
-    ordinary = set(words.values()) - {lang.oov}
-    vocabulary = sorted(number for number in words.values() if number in ordinary)
-    if not uniform and unigram is None and BACK_OFF not in symbols:
-        raise InputError(f"{lang.path}/words.txt: it lacks the back-off symbol {BACK_OFF}")
-    if arpa is not None:
-        grammar, unknown = read_arpa(arpa, symbols)
-        if unknown:
-            warn(
-                f"{arpa}: dropped {len(unknown)} words that the lexicon lacks: {name_some(unknown)}"
-            )
-        possible = set(grammar.output.tolist())
-        if unused := [word for word, n in words.items() if n in ordinary and n not in possible]:
-            warn(f"{arpa}: it lacks {len(unused)} words of the lexicon: {name_some(unused)}")
-    elif unigram is not None:
-        grammar = unigram_grammar(_sentences(unigram, words, lang.oov))
-    elif bigram is not None:
-        grammar = bigram_grammar(_sentences(bigram, words, lang.oov), vocabulary, symbols[BACK_OFF])
-    else:
-        with blame(lang_dir):
-            grammar = uniform_grammar(vocabulary)
-
-    folder = Path(out_lang_dir or lang_dir)
-    if folder.resolve() != lang.path.resolve():
-        files = [*lang.path.glob("*"), *lang.path.glob("phones/*")]
-        copy_files(
-            lang.path, folder, (f.relative_to(lang.path) for f in files if f.name != "G.fst")
-        )
-    write_object(folder / "G.fst", FST, grammar)
-    log(f"{grammar.num_states} states, {grammar.num_arcs} arcs")
+    with conflicts_as_usage():
+        make_grammar(lang_dir, out_lang_dir, **source)

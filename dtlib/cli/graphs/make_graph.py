@@ -1,35 +1,9 @@
 """Make the decoding graph HCLG.fst."""
 
-from dataclasses import replace
-from pathlib import Path
+from typing import Any
 
-import numpy as np
-
-from dtlib.cli.kit.tool import NOT_NEGATIVE, arguments, log, option, tool
-from dtlib.errors import InputError, blame
-from dtlib.io.encoding import read_object, write_object
-from dtlib.io.fsts import FST
-from dtlib.io.lang import LangDirectory, parse_phone_list
-from dtlib.io.text import read_lines, read_symbols
-from dtlib.io.transitions import TRANSITION_MODEL
-from dtlib.io.trees import TREE
-from dtlib.pipeline.folders import copy_files
-from dtlib.search.graphs import decoding_graph
-
-_COPIED = [
-    "words.txt",
-    "phones.txt",
-    *(f"phones/{name}.csl" for name in ("silence", "optional_silence")),
-    *(
-        f"phones/{name}.{form}"
-        for name in ("word_boundary", "align_lexicon", "optional_silence", "disambig")
-        for form in ("txt", "int")
-    ),
-]
-
-
-def _phones(folder: Path) -> dict[str, int]:
-    return {p: n for p, n in read_symbols(folder / "phones.txt").items() if not p.startswith("#")}
+from dtlib.cli.kit.tool import NOT_NEGATIVE, arguments, option, tool
+from dtlib.pipeline.graphs import make_graph
 
 
 @tool
@@ -39,14 +13,7 @@ def _phones(folder: Path) -> dict[str, int]:
 @option("--transition-scale", 1.0, "Scale of the costs of where to go on leaving.", NOT_NEGATIVE)
 @option("--remove-oov", False, "Leave out the paths that have the OOV word.")
 @arguments("LANG_DIR", "MODEL_DIR", "GRAPH_DIR")
-def main(
-    lang_dir: str,
-    model_dir: str,
-    graph_dir: str,
-    self_loop_scale: float,
-    transition_scale: float,
-    remove_oov: bool,
-) -> None:
+def main(lang_dir: str, model_dir: str, graph_dir: str, **options: Any) -> None:
     """Make GRAPH_DIR/HCLG.fst from LANG_DIR's L_disambig.fst and G.fst, and MODEL_DIR's tree and
     final.mdl. Of the model only the transitions are read, so it may be of any kind.
 
@@ -54,38 +21,4 @@ def main(
     Example:
       make-graph data/lang exp/tri exp/tri/graph
     """
-    lang, model, folder = Path(lang_dir), Path(model_dir), Path(graph_dir)
-    directory = LangDirectory(lang)
-    lexicon = read_object(lang / "L_disambig.fst", FST)
-    if not (lang / "G.fst").exists():
-        raise InputError(f"{lang}/G.fst: no such file; make it with make-grammar")
-    grammar = read_object(lang / "G.fst", FST)
-    with blame(lang / "G.fst"):
-        directory.words.spell(np.unique(grammar.output))
-    if (model / "phones.txt").exists() and _phones(lang) != _phones(model):
-        raise InputError(f"{lang}/phones.txt and {model}/phones.txt differ")
-    if remove_oov:
-        if directory.oov is None:
-            raise InputError(f"{lang}/oov.txt: --remove-oov needs it to name a word")
-        # No word of the lexicon matches this input, so composition drops its arcs.
-        unmatched = lexicon.output.max(initial=0) + 1
-        inputs = np.where(grammar.output == directory.oov, unmatched, grammar.input)
-        grammar = replace(grammar, input=inputs)
-    listed = ":".join(line for _, line in read_lines(lang / "phones/disambig.int"))
-    with blame(lang / "phones/disambig.int"):
-        symbols = set(parse_phone_list(listed))
-    tree = read_object(model / "tree", TREE)
-    transitions = read_object(model / "final.mdl", TRANSITION_MODEL)
-    with blame(f"{lang} with {model}"):
-        graph = decoding_graph(
-            lexicon,
-            grammar,
-            tree,
-            transitions,
-            symbols,
-            self_loop_scale=self_loop_scale,
-            transition_scale=transition_scale,
-        )
-    copy_files(lang, folder, _COPIED)
-    write_object(folder / "HCLG.fst", FST, graph)
-    log(f"{graph.num_states} states, {graph.num_arcs} arcs")
+    make_graph(lang_dir, model_dir, graph_dir, **options)

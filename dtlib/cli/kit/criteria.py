@@ -103,10 +103,9 @@ def criterion_options(*names: str) -> Decorator:
     )
 
 
-def lattices_for(criterion: Choice, argument: str) -> str | None:
-    """The LATTICES of a tool that takes every criterion: "none" if this one needs none."""
+def check_lattices(criterion: Choice, argument: str | None) -> None:
+    """The LATTICES of a tool that takes every criterion is "none" if this one needs none."""
     needed = criterion.entry.needs_lattices
     if needed == (argument == "none"):
         wanted = "lattices" if needed else "'none' in place of lattices"
         raise InputError(f"--criterion={criterion.name} needs {wanted}, not '{argument}'")
-    return argument if needed else None

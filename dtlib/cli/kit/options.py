@@ -1,6 +1,15 @@
 """Options of many tools. None of them needs NumPy."""
 
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from functools import wraps
+from typing import Any
+
+import click
+
 from dtlib.cli.kit.tool import COUNT, POSITIVE, SHARE, Decorator, option
+from dtlib.io.text import write_json
+from dtlib.pipeline.guards import ConflictError
 
 summary_option = option(
     "--summary", None, "Write the totals and the skipped keys to this JSON file.", metavar="FILE"
@@ -35,3 +44,37 @@ def optional_path(name: str, text: str, metavar: str) -> Decorator:
 
 
 torch_threads_option = option("--num-threads", 1, "PyTorch's threads on the CPU.", COUNT)
+
+
+def tally_option(function: Callable[..., Any]) -> Callable[..., Any]:
+    """--summary, for a tool that returns its `Tally`."""
+
+    @wraps(function)
+    def call(summary: str | None, **values: Any) -> None:
+        tally = function(**values)
+        if summary is not None:
+            write_json(summary, tally.as_dict())
+
+    return summary_option(call)
+
+
+def output_argument(name: str) -> Decorator:
+    """An argument that reaches the tool as `out`, whatever the usage calls it."""
+    return click.argument("out", metavar=name)
+
+
+@contextmanager
+def conflicts_as_usage() -> Iterator[None]:
+    try:
+        yield
+    except ConflictError as error:
+        raise click.UsageError(str(error)) from None
+
+
+mode_option = option(
+    "--mode",
+    "all",
+    "A reference with no hypothesis counts as deleted (all), is left out (present), "
+    "or is an error (strict).",
+    ["all", "present", "strict"],
+)

@@ -1,13 +1,10 @@
 """Options that tell a criterion about the references."""
 
 from dtlib.cli.kit.options import optional_path
-from dtlib.cli.kit.tool import Parsed, bundle, option
+from dtlib.cli.kit.tool import Parsed, option, stack
 from dtlib.io.lang import parse_phone_list
-from dtlib.pipeline.references import References
 
-reference_options = bundle(
-    "references",
-    References,
+reference_options = stack(
     option(
         "--silence-phones",
         None,

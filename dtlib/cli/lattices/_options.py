@@ -2,7 +2,7 @@
 
 from dtlib.cli.kit.options import acoustic_scale_option
 from dtlib.cli.kit.tool import NOT_NEGATIVE, NUMBER, bundle, option
-from dtlib.pipeline.lattices import Scales
+from dtlib.pipeline.scales import Scales
 
 _lm_scale_option = option("--lm-scale", 1.0, "Scale of the graph costs.", NOT_NEGATIVE)
 word_penalty_option = option(

@@ -2,6 +2,9 @@
 
 from dtlib.cli.kit.tool import NOT_NEGATIVE, bundle, option
 from dtlib.gmm.ml import MlOptions
+from dtlib.io.encoding import write_object
+from dtlib.io.matrices import VECTOR
+from dtlib.types import Floats
 
 ml_options = bundle(
     "options",
@@ -22,3 +25,8 @@ ml_options = bundle(
     option("--power", MlOptions.power, "A pdf's Gaussians go as its count to this.", NOT_NEGATIVE),
 )
 occs_option = option("--write-occs", None, "Also write each pdf's count.", metavar="FILE")
+
+
+def save_occs(name: str | None, counts: Floats) -> None:
+    if name is not None:
+        write_object(name, VECTOR, counts.astype("f"))

@@ -2,12 +2,11 @@
 
 from dtlib.cli.kit.options import num_jobs_option
 from dtlib.cli.kit.tool import COUNT_OR_ZERO, arguments, binary_option, log, option, tool
-from dtlib.cli.ml._options import ml_options, occs_option
+from dtlib.cli.ml._options import ml_options, occs_option, save_occs
 from dtlib.gmm.ml import MlOptions, ml_update
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
-from dtlib.pipeline.ml import save_occs
-from dtlib.pipeline.stats import read_stats_for
+from dtlib.pipeline.stats import read_stats
 
 
 @tool
@@ -34,10 +33,10 @@ def main(
       ml-update --mix-up=600 1.mdl 1.acc 2.mdl
     """
     old = read_object(model, GMM_MODEL)
-    total = read_stats_for(old, stats, num_jobs, "mv")
+    total = read_stats(old, stats, num_jobs=num_jobs)
     new = ml_update(old, total, options, mix_up)
     write_object(model_out, GMM_MODEL, new, binary)
-    save_occs(write_occs, old, total)
+    save_occs(write_occs, old.gmm.sum_by_pdf(total.gaussians.count))
     log(
         f"log-likelihood {total.log_likelihood / (total.frames or 1):.4f} per frame before the "
         f"update; {new.gmm.num_gaussians} Gaussians after it"

@@ -1,6 +1,6 @@
 """Add up the GMM statistics of several jobs."""
 
-from dtlib.cli.kit.inputs import sum_options
+from dtlib.cli.kit.sums import sum_options
 from dtlib.cli.kit.tool import log, tool
 from dtlib.io.jobs import Job
 from dtlib.io.parts import read_sum, write_part

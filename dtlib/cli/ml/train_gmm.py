@@ -1,25 +1,18 @@
 """Run many iterations of ML training in one process."""
 
 import re
-from collections.abc import Iterator
 from dataclasses import replace
+from typing import Any
 
-from dtlib.cli.kit.inputs import feature_options, share_options
+from dtlib.cli.kit.inputs import corpus_options, feature_options
 from dtlib.cli.kit.options import tree_option
-from dtlib.cli.kit.tool import Parsed, arguments, binary_option, bundle, log, option, tool
-from dtlib.cli.ml._options import ml_options, occs_option
-from dtlib.gmm.ml import MlOptions, merged, ml_update
-from dtlib.io.encoding import read_object, write_object
+from dtlib.cli.kit.tool import Parsed, arguments, binary_option, option, tool
+from dtlib.cli.ml._options import ml_options, occs_option, save_occs
+from dtlib.io.encoding import write_object
 from dtlib.io.models import GMM_MODEL
-from dtlib.pipeline.acoustics import Acoustics
-from dtlib.pipeline.examples import aligned_features
-from dtlib.pipeline.inputs import FeatureOptions, Share
-from dtlib.pipeline.ml import METHODS, Expectation, save_occs
-from dtlib.pipeline.supervision import Supervision
+from dtlib.pipeline.corpus import Corpus
+from dtlib.pipeline.ml import METHODS, train_gmm
 from dtlib.pipeline.tally import Tally
-from dtlib.types import Features
-
-_CACHED_BYTES = 1 << 30  # features beyond this are read again on each iteration
 
 
 def _parse_plan(text: str) -> list[tuple[str, int]]:
@@ -38,22 +31,18 @@ def _parse_plan(text: str) -> list[tuple[str, int]]:
 @tree_option
 @binary_option
 @feature_options
-@share_options
+@corpus_options
 @arguments("MODEL", "LANG", "FEATS", "TEXT", "MODEL-OUT")
-@bundle("supervision", Supervision)
 def main(
-    supervision: Supervision,
-    feats: str,
+    model: str,
+    corpus: Corpus,
     model_out: str,
     plan: list[tuple[str, int]],
     ali: str | None,
-    merge_first: bool,
-    options: MlOptions,
     write_occs: str | None,
     binary: bool,
-    feature_options: FeatureOptions,
-    share: Share,
-) -> None:
+    **how: Any,
+) -> Tally:
     """Do what acc-stats-ml and ml-update do in turn, without starting a process for each.
 
     An iteration aligns by baum-welch or viterbi, or keeps the last alignments (fixed), and then
@@ -64,29 +53,7 @@ def main(
       train-gmm --plan=baum-welch,viterbi:300,fixed:500,viterbi 0.mdl data/lang data/train \\
         data/train/text final.mdl
     """
-    model, expectation = read_object(supervision.model, GMM_MODEL), Expectation(supervision)
-    if merge_first:
-        model = replace(model, gmm=merged(model.gmm))
-    cache: dict[str, Features | None] = {}
-    with Acoustics(model, supervision.model, feats, feature_options) as acoustics:
-        reading, room = share.tally(feats), _CACHED_BYTES
-        for key, features in acoustics.utterances(share, reading):
-            room -= features.nbytes
-            cache[key] = features if room > 0 else None
-        if ali is not None:
-            given = aligned_features(acoustics.source, model.transitions, share, share.tally(ali))
-            expectation.alignments = {key: alignment for key, _, alignment in given}
-
-        def utterances() -> Iterator[tuple[str, Features]]:
-            for key, features in cache.items():
-                yield key, acoustics.features(key) if features is None else features
-
-        for iteration, (method, mix_up) in enumerate(plan, 1):
-            tally = share.tally(feats) if iteration == len(plan) else Tally(feats)
-            tally.skipped |= reading.skipped
-            stats = expectation(model, method, utterances(), tally)
-            log(f"pass {iteration} of {len(plan)}: {method}, {model.gmm.num_gaussians} Gaussians")
-            tally.finish()
-            previous, model = model, ml_update(model, stats, options, mix_up)
-    save_occs(write_occs, previous, stats)
-    write_object(model_out, GMM_MODEL, model, binary)
+    trained, counts, tally = train_gmm(model, replace(corpus, alignments=ali), plan, **how)
+    save_occs(write_occs, counts)
+    write_object(model_out, GMM_MODEL, trained, binary)
+    return tally

@@ -1,9 +1,12 @@
-"""Options that these tools share."""
+"""What these tools share."""
+
+from dataclasses import asdict
 
 import click
 
 from dtlib.cli.kit.tool import COUNT_OR_ZERO, bundle, option
-from dtlib.scoring.bootstrap import Bootstrap
+from dtlib.scoring.bootstrap import Bootstrap, Interval
+from dtlib.scoring.results import Result
 
 bootstrap_options = bundle(
     "bootstrap",
@@ -14,10 +17,7 @@ bootstrap_options = bundle(
 utt2spk_option = option(
     "--utt2spk", None, "Each utterance's speaker, for results by speaker.", metavar="FILE"
 )
-mode_option = option(
-    "--mode",
-    "all",
-    "A reference with no hypothesis counts as deleted (all), is left out (present), "
-    "or is an error (strict).",
-    ["all", "present", "strict"],
-)
+
+
+def summarise(result: Result, intervals: dict[str, Interval]) -> dict[str, object]:
+    return {**result.total.as_dict(), "intervals": {u: asdict(i) for u, i in intervals.items()}}

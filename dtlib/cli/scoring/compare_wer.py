@@ -5,12 +5,13 @@ from pathlib import Path
 
 import click
 
+from dtlib.cli.kit.options import mode_option
 from dtlib.cli.kit.tool import option, show, tool, warn
-from dtlib.cli.scoring._options import bootstrap_options, mode_option, utt2spk_option
+from dtlib.cli.scoring._options import bootstrap_options, summarise, utt2spk_option
 from dtlib.errors import InputError, blame
 from dtlib.io.results import read_result, read_tuning
 from dtlib.io.text import write_json
-from dtlib.pipeline.scoring import score_texts, summarise
+from dtlib.pipeline.scoring import score_texts
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.results import deciding_unit
 
@@ -40,7 +41,7 @@ def main(
     """
     folders = [Path(name) for name in inputs if Path(name).is_dir()]
     if len(inputs) == 3 and not folders:
-        a, b = score_texts(inputs[0], inputs[1:], utt2spk, mode)
+        a, b = score_texts(inputs[0], *inputs[1:], utt2spk=utt2spk, mode=mode)
     elif len(inputs) == len(folders) == 2:
         a, b = (read_result(folder, utt2spk) for folder in folders)
         for folder in folders:

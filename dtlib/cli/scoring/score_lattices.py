@@ -1,20 +1,12 @@
 """Score the best paths of lattices over a range of LM weights and word penalties."""
 
-from functools import cache, partial
-from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from dtlib.cli.kit.tool import Parsed, arguments, log, option, show, tool
-from dtlib.cli.scoring._options import mode_option
-from dtlib.errors import InputError
-from dtlib.io.lang import Vocabulary
-from dtlib.io.text import read_json, read_map, write_json, write_map
-from dtlib.pipeline.inputs import Share
-from dtlib.pipeline.tally import Tally
-from dtlib.pipeline.transcripts import read_text, scored_keys
-from dtlib.scoring.tuning import Setting, best_words, smoothest_minimum
-from dtlib.scoring.wer import ErrorCounts, count_errors
+from dtlib.cli.kit.options import mode_option
+from dtlib.cli.kit.tool import Parsed, arguments, option, show, tool
+from dtlib.pipeline.tuning import score_lattices
 
 
 def _numbers(text: str) -> list[float]:
@@ -24,23 +16,6 @@ def _numbers(text: str) -> list[float]:
     if not 0 < len(numbers) <= 100 or not np.isfinite(numbers).all():
         raise ValueError("expected from 1 to 100 numbers, as 5:20 or 0,0.5,1")
     return numbers
-
-
-def _recommended(name: str) -> Setting:
-    path = Path(name, "score.json") if Path(name).is_dir() else Path(name)
-    try:
-        found = read_json(path)["recommended"]
-        return Setting(float(found["lm_weight"]), float(found["word_penalty"]))
-    except (KeyError, TypeError):
-        raise InputError(f"{path}: it recommends no LM weight and word penalty") from None
-
-
-def _overlaps(tuned_on: Path, keys: list[str], utt2spk: str | None) -> bool:
-    """Whether the setting was chosen on any of these utterances or their speakers."""
-    if utt2spk is not None and (tuned_on / "utt2spk").exists():
-        return bool({*read_map(utt2spk).values()} & {*read_map(tuned_on / "utt2spk").values()})
-    theirs = tuned_on / "reference.txt"
-    return theirs.exists() and not read_map(theirs, allow_empty=True).keys().isdisjoint(keys)
 
 
 @tool
@@ -55,17 +30,7 @@ def _overlaps(tuned_on: Path, keys: list[str], utt2spk: str | None) -> bool:
 @option("--utt2spk", None, "Keep these speakers with the results.", metavar="FILE")
 @mode_option
 @arguments("WORDS", "TEXT", "LATTICES", "OUT-DIR")
-def main(
-    words: str,
-    text: str,
-    lattices: str,
-    out_dir: str,
-    lm_weights: list[float],
-    word_penalties: list[float],
-    tuned_on: str | None,
-    utt2spk: str | None,
-    mode: str,
-) -> None:
+def main(words: str, text: str, lattices: str, out_dir: str, **options: Any) -> None:
     """Write score.json, hypotheses.txt and reference.txt to OUT-DIR, and print the error rate.
 
     The result is that of the setting from --tuned-on. Without it, it is the best of the range on
@@ -76,44 +41,4 @@ def main(
       score-lattices --tuned-on=exp/tri/decode_dev data/lang/words.txt data/test/text \\
         exp/tri/decode exp/tri/decode
     """
-    grid = [Setting(weight, penalty) for weight in lm_weights for penalty in word_penalties]
-    settings = grid if tuned_on is None else [*grid, _recommended(tuned_on)]
-    if min(setting.lm_weight for setting in settings) <= 0:
-        raise InputError("an LM weight must be positive")
-    vocabulary, references, tally = Vocabulary(words), read_text(text), Tally(lattices)
-    spell = cache(lambda numbers: tuple(vocabulary.spell(np.array(numbers))))
-    found = {}
-    for key, lattice in Share().lattices(lattices, tally):
-        with tally.attempt(key, lattices):
-            found[key] = [spell(best_words(lattice, setting)) for setting in settings]
-    keys = scored_keys(references, found, lattices, mode)
-    hypotheses = {key: found.get(key, [()] * len(settings)) for key in keys}
-    counts = [list(map(cache(partial(count_errors, references[k])), hypotheses[k])) for k in keys]
-    errors = np.sum([[count.errors for count in row] for row in counts], axis=0)[: len(grid)]
-
-    chosen = -1 if tuned_on is not None else int(errors.argmin())
-    total = sum((row[chosen] for row in counts), ErrorCounts())
-    how = "these utterances" if len(grid) > 1 else "nothing"
-    if tuned_on is not None:
-        how = (
-            "these utterances" if _overlaps(Path(tuned_on), keys, utt2spk) else "held-out speakers"
-        )
-    result: dict[str, object] = {**total.as_dict(), **settings[chosen]._asdict(), "chosen_on": how}
-    recommended = smoothest_minimum(grid, errors)
-    result["recommended"] = recommended._asdict()
-    result["grid"] = [s._asdict() | {"errors": int(n)} for s, n in zip(grid, errors, strict=True)]
-    folder = Path(out_dir)
-    folder.mkdir(parents=True, exist_ok=True)
-    write_map(folder / "hypotheses.txt", {key: " ".join(hypotheses[key][chosen]) for key in keys})
-    write_map(folder / "reference.txt", {key: " ".join(references[key]) for key in keys})
-    if utt2spk is not None:
-        write_map(folder / "utt2spk", read_map(utt2spk))
-    write_json(folder / "score.json", result)
-    weight, penalty = settings[chosen]
-    said = f"LM weight {weight:g}, word penalty {penalty:g}"
-    if len(settings) > 1:
-        said += f", chosen on {how}"
-    if tuned_on is None and recommended != settings[chosen]:
-        said += "; --tuned-on takes the steadier {:g} and {:g}".format(*recommended)
-    log(said)
-    show(str(total))
+    show(str(score_lattices(words, text, lattices, out_dir, **options)))

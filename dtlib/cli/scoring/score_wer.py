@@ -2,10 +2,11 @@
 
 from collections.abc import Iterator
 
+from dtlib.cli.kit.options import mode_option
 from dtlib.cli.kit.tool import COUNT, arguments, option, show, tool
-from dtlib.cli.scoring._options import bootstrap_options, mode_option, utt2spk_option
+from dtlib.cli.scoring._options import bootstrap_options, summarise, utt2spk_option
 from dtlib.io.text import write_json
-from dtlib.pipeline.scoring import score_texts, summarise
+from dtlib.pipeline.scoring import score_texts
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.results import Result
 
@@ -40,7 +41,7 @@ def main(
     Example:
       score-wer --details --utt2spk=data/test/utt2spk data/test/text hypotheses.txt
     """
-    (result,) = score_texts(reference_text, [hypothesis_text], utt2spk, mode)
+    (result,) = score_texts(reference_text, hypothesis_text, utt2spk=utt2spk, mode=mode)
     wrong, sentences = result.total.wrong_sentences, result.total.sentences
     lines = [str(result.total), f"%SER {100 * wrong / sentences:.2f} [ {wrong} / {sentences} ]"]
     if details or summary is not None:

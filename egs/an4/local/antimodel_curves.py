@@ -5,16 +5,20 @@ The mathematics is that of train_fd.sh and train_antimodel.sh. One process makes
 so that the features are prepared once, and so are the anti-models' negative examples.
 """
 
+import os
+
+# Before NumPy loads: the folds run side by side, a core each.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+
 import math
 from collections.abc import Callable, Iterator
 from itertools import count, islice
 from pathlib import Path
 
+import click
 import numpy as np
 
-from dtlib.cli._inputs import Share
-from dtlib.cli._search import read_graph
-from dtlib.cli._tool import COUNT, arguments, log, option, tool
+from dtlib import pipeline
 from dtlib.criteria.base import Example, Outcome
 from dtlib.criteria.frame import FrameMmi
 from dtlib.gmm.anti import AntiModel, negative_examples
@@ -25,6 +29,7 @@ from dtlib.gmm.stats import GmmStats, ModelStats
 from dtlib.io.anti_models import GMM_OR_ANTI_MODEL
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.features import open_features
+from dtlib.io.jobs import read_share
 from dtlib.io.lang import Vocabulary
 from dtlib.io.matrices import VECTOR
 from dtlib.io.models import GMM_MODEL
@@ -33,6 +38,7 @@ from dtlib.io.text import read_json, read_transcripts, write_json
 from dtlib.posteriors import Posteriors
 from dtlib.scoring.tuning import Setting, best_words
 from dtlib.scoring.wer import count_errors
+from dtlib.script import log, script
 from dtlib.search.decoder import Beams
 
 TAU = 100
@@ -41,7 +47,7 @@ TAU = 100
 class Trainer:
     def __init__(self, data: str, base: str) -> None:
         self.ml = read_object(f"{base}/final.mdl", GMM_MODEL)
-        aligned = dict(Share().read(f"{base}_ali", "ali", INTEGERS))
+        aligned = dict(read_share(f"{base}_ali", "ali", INTEGERS))
         self.alignments = list(aligned.values())
         self.own = [Posteriors.of_alignment(alignment) for alignment in self.alignments]
         with open_features(data, base, None) as source:
@@ -86,7 +92,7 @@ class Tester:
         with open_features(data, base, None) as source:
             self.utterances = [(source[key], words) for key, words in texts.items()]
         self.num_words = sum(map(len, texts.values()))
-        self.graph = read_graph(f"{base}/graph/HCLG.fst", ml.transitions)
+        self.graph = pipeline.read_graph(f"{base}/graph/HCLG.fst", ml.transitions)
         self.spell = Vocabulary(f"{base}/graph/words.txt").spell
         self.setting = Setting(**read_json(f"{base}_held_out/dev_start/score.json")["recommended"])
 
@@ -99,9 +105,12 @@ class Tester:
         return total
 
 
-@tool
-@option("--num-iters", 10, "Iterations of each method.", COUNT)
-@arguments("TRAIN", "TEST", "ML-DIR", "OUT-DIR")
+@script
+@click.option("--num-iters", default=10, type=click.IntRange(1), help="Iterations of each method.")
+@click.argument("train", metavar="TRAIN")
+@click.argument("test", metavar="TEST")
+@click.argument("ml_dir", metavar="ML-DIR")
+@click.argument("out_dir", metavar="OUT-DIR")
 def main(train: str, test: str, ml_dir: str, out_dir: str, num_iters: int) -> None:
     """Write each method's last model, and errors.json: the test errors from iteration 0 on."""
     trainer = Trainer(train, ml_dir)

@@ -1,11 +1,12 @@
 #!/usr/bin/env python3
 """Pool the folds of antimodel_curves.py, and draw the anti-models paper's figure 2."""
 
+import click
 import numpy as np
 from matplotlib.figure import Figure
 
-from dtlib.cli._tool import arguments, show, tool
 from dtlib.io.text import read_json, write_json
+from dtlib.script import script
 
 CURVES = {
     "mmi_1": ("MMI, E = 1", "#c8620a", "v-"),
@@ -15,8 +16,9 @@ CURVES = {
 }
 
 
-@tool
-@arguments("ERRORS...", "STEM")
+@script
+@click.argument("errors", metavar="ERRORS...", nargs=-1, required=True)
+@click.argument("stem", metavar="STEM")
 def main(errors: tuple[str, ...], stem: str) -> None:
     """Write STEM.png and STEM.json, and print the error rates from iteration 0 on."""
     folds = [read_json(name) for name in errors]
@@ -27,7 +29,7 @@ def main(errors: tuple[str, ...], stem: str) -> None:
     axes.axhline(rates["anti"][0], color="#444444", linestyle="--", label="ML")
     for name, (label, colour, style) in CURVES.items():
         axes.plot(rates[name], style, color=colour, markersize=4, label=label)
-        show(f"{label:<20}" + " ".join(f"{rate:6.2f}" for rate in rates[name]))
+        click.echo(f"{label:<20}" + " ".join(f"{rate:6.2f}" for rate in rates[name]))
     axes.set(xlabel="iteration", ylabel="word error rate (%)", xticks=range(len(rates["anti"])))
     axes.spines[["top", "right"]].set_visible(False)
     axes.grid(axis="y", color="#e4e4e4")

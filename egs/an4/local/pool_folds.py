@@ -4,10 +4,12 @@
 import re
 from pathlib import Path
 
-from dtlib.cli._tool import arguments, option, show, tool
+import click
+
 from dtlib.io.text import read_json, read_map, write_json, write_lines, write_map
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.results import Result
+from dtlib.script import script
 
 FOLDS = [f"fold{number}" for number in range(1, 5)]
 TABLE = re.compile(r"^\| system \| %WER .*?(?=\n\n|\n?\Z)", re.DOTALL | re.MULTILINE)
@@ -37,9 +39,9 @@ def baseline_of(name: str) -> str | None:
     return name.partition("_")[0] if "_" in name else None
 
 
-@tool
-@option("--results", None, "Also replace the table in this Markdown file.", metavar="FILE")
-@arguments("OUT-DIR")
+@script
+@click.option("--results", metavar="FILE", help="Also replace the table in this Markdown file.")
+@click.argument("out_dir", metavar="OUT-DIR")
 def main(out_dir: str, results: str | None) -> None:
     """Write results.json, RESULTS.md and pooled/ for every system that all folds have decoded."""
     out, bootstrap = Path(out_dir), Bootstrap()
@@ -75,7 +77,7 @@ def main(out_dir: str, results: str | None) -> None:
         page = Path(results).read_text() if Path(results).exists() else ""
         page = TABLE.sub(lambda _: table, page, 1) if TABLE.search(page) else f"{page}\n{table}"
         write_lines(results, [page.strip()])
-    show(table)
+    click.echo(table)
 
 
 if __name__ == "__main__":

@@ -5,10 +5,12 @@ import os
 import re
 from pathlib import Path
 
-from dtlib.cli._tool import arguments, log, tool
+import click
+
 from dtlib.errors import InputError
 from dtlib.io.data import DataDir
 from dtlib.io.text import read_lines
+from dtlib.script import log, script
 
 
 def find_audio(stem: Path) -> str:
@@ -36,8 +38,9 @@ def read_part(corpus: Path, part: str) -> dict[str, dict[str, str]]:
     return tables
 
 
-@tool
-@arguments("CORPUS-DIR", "DATA-ROOT")
+@script
+@click.argument("corpus_dir", metavar="CORPUS-DIR")
+@click.argument("data_root", metavar="DATA-ROOT")
 def main(corpus_dir: str, data_root: str) -> None:
     """Write DATA-ROOT/train and DATA-ROOT/test, the standard split, and DATA-ROOT/all.
 

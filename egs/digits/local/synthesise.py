@@ -13,11 +13,11 @@ import numpy as np
 import soundfile
 from tqdm import tqdm
 
-from dtlib.cli._tool import COUNT, COUNT_OR_ZERO, NUMBER, arguments, log, option, tool
 from dtlib.errors import DtlibError
 from dtlib.io.data import DataDir
 from dtlib.io.streams import Output
 from dtlib.io.text import read_map
+from dtlib.script import log, script
 from dtlib.types import Floats
 
 RATE = 8000
@@ -137,15 +137,37 @@ def write_wav(path: Path, samples: Floats) -> None:
         output.write(wav.getvalue())
 
 
-@tool
-@option("--train-voices", 46, "Voices in the training set.", COUNT)
-@option("--test-voices", 20, "Other voices, in the test set.", COUNT)
-@option("--train-words", 3500, "Digits in the training set.", COUNT)
-@option("--test-words", 3200, "Digits in the test set.", COUNT)
-@option("--min-snr", 0.0, "The lowest signal-to-noise ratio, in dB.", NUMBER)
-@option("--max-snr", 15.0, "The highest; each utterance draws its own.", NUMBER)
-@option("--seed", 0, "The same seed and options give the same corpus.", COUNT_OR_ZERO)
-@arguments("CORPUS-DIR", "DATA-ROOT")
+def _finite(_context: click.Context, _option: object, value: float) -> float:
+    if not np.isfinite(value):
+        raise click.BadParameter(f"{value} is not a finite number.")
+    return value
+
+
+@script
+@click.option(
+    "--train-voices", default=46, type=click.IntRange(1), help="Voices in the training set."
+)
+@click.option(
+    "--test-voices", default=20, type=click.IntRange(1), help="Other voices, in the test set."
+)
+@click.option(
+    "--train-words", default=3500, type=click.IntRange(1), help="Digits in the training set."
+)
+@click.option("--test-words", default=3200, type=click.IntRange(1), help="Digits in the test set.")
+@click.option(
+    "--min-snr", default=0.0, callback=_finite, help="The lowest signal-to-noise ratio, in dB."
+)
+@click.option(
+    "--max-snr", default=15.0, callback=_finite, help="The highest; each utterance draws its own."
+)
+@click.option(
+    "--seed",
+    default=0,
+    type=click.IntRange(0),
+    help="The same seed and options give the same corpus.",
+)
+@click.argument("corpus_dir", metavar="CORPUS-DIR")
+@click.argument("data_root", metavar="DATA-ROOT")
 def main(
     corpus_dir: str,
     data_root: str,

@@ -3,17 +3,20 @@
 
 from pathlib import Path
 
-from dtlib.cli._nbest import Sources
-from dtlib.cli._tally import Tally
-from dtlib.cli._tool import arguments, show, tool
+import click
+
+from dtlib import pipeline
 from dtlib.io.text import read_json, read_map, read_transcripts, write_json, write_lines
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.results import Result, deciding_unit
 from dtlib.scoring.wer import count_errors
+from dtlib.script import script
 
 
-@tool
-@arguments("TEST-DIR", "OUT-DIR", "LEARNER...")
+@script
+@click.argument("test_dir", metavar="TEST-DIR")
+@click.argument("out_dir", metavar="OUT-DIR")
+@click.argument("learner", metavar="LEARNER...", nargs=-1, required=True)
 def main(test_dir: str, out_dir: str, learner: tuple[str, ...]) -> None:
     """Write results.json and RESULTS.md.
 
@@ -23,7 +26,7 @@ def main(test_dir: str, out_dir: str, learner: tuple[str, ...]) -> None:
     named = Path(test_dir, "utt2spk")
     speakers = read_map(named) if named.exists() else {k: k.partition("-")[0] for k in references}
     first, oracle = {}, {}
-    for key, nbest, truth in Sources().lists(test_dir, 0.1, Tally(test_dir), references=True):
+    for key, nbest, truth in pipeline.read_nbest(test_dir, references=True):
         first[key] = nbest.hypotheses[0].words
         oracle[key] = min((count_errors(truth, h.words).errors, h.words) for h in nbest.hypotheses)[
             1
@@ -55,7 +58,7 @@ def main(test_dir: str, out_dir: str, learner: tuple[str, ...]) -> None:
     table = "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
     write_json(out / "results.json", figures)
     write_lines(out / "RESULTS.md", [table])
-    show(table)
+    click.echo(table)
 
 
 if __name__ == "__main__":

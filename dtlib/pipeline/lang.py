@@ -1,0 +1,72 @@
+"""Making a lang directory from a lexicon."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from pathlib import Path
+
+from dtlib.errors import InputError, blame
+from dtlib.io.lexicons import read_dictionary, read_lexicon, write_lang
+from dtlib.io.text import read_symbols
+from dtlib.pipeline.guards import all_or_nothing
+from dtlib.pipeline.messages import log, warn
+from dtlib.search.lexicon import Dictionary, Lang, Pronunciation
+
+__all__: list[str] = []
+
+
+@all_or_nothing()
+def make_lang(
+    lexicon: str,
+    lang_dir: str,
+    *,
+    sil_prob: float = 0.5,
+    silence_phones: Sequence[str] = ("SIL",),
+    oov: str = "<UNK>",
+    oov_phone: str | None = None,
+    position_dependent_phones: bool = True,
+    num_nonsil_states: int = 3,
+    num_sil_states: int = 5,
+) -> None:
+    """Make a lang directory from a lexicon file or a Kaldi dict directory.
+
+    For a file, the first of `silence_phones` is the optional silence. `oov_phone` pronounces `oov`
+    if the lexicon does not.
+    """
+    if any(len(name.split()) != 1 for name in (oov, oov_phone or "-")):
+        raise InputError("--oov and --oov-phone each need one name, without blanks")
+    oov, oov_phone = oov.strip(), oov_phone and oov_phone.strip()
+    if Path(lexicon).is_dir():
+        dictionary = read_dictionary(Path(lexicon))
+        if (Path(lexicon) / "silprob.txt").exists():
+            warn(f"{lexicon}: its silence probabilities are not used, but --sil-prob is")
+    else:
+        entries = read_lexicon(lexicon)
+        if not (
+            silences := [silence_phones]
+            if isinstance(silence_phones, str)
+            else list(silence_phones)
+        ):
+            raise InputError("--silence-phones needs at least one phone")
+        if oov_phone and all(oov_phone not in entry.phones for entry in entries):
+            silences = list(dict.fromkeys([*silences, oov_phone]))
+        with blame(lexicon):
+            dictionary = Dictionary.of(entries, silences)
+    with blame(lexicon):
+        if all(entry.word != oov for entry in dictionary.pronunciations):
+            added = Pronunciation(oov, (oov_phone or dictionary.optional_silence,))
+            dictionary = replace(dictionary, pronunciations=[*dictionary.pronunciations, added])
+    lang = Lang(dictionary, position_dependent_phones, sil_prob, num_nonsil_states, num_sil_states)
+
+    folder = Path(lang_dir)
+    stale = [] if position_dependent_phones else list(folder.glob("phones/word_boundary.*"))
+    grammar, words = folder / "G.fst", folder / "words.txt"
+    if grammar.exists() and words.exists() and read_symbols(words) != lang.words:
+        warn(f"removing {grammar}, which was made for other words")
+        stale.append(grammar)
+    with blame(lexicon):
+        phones = len(lang.phones) - len(lang.disambiguation_symbols) - 1
+    write_lang(folder, lang, oov)
+    for path in stale:
+        path.unlink()
+    spoken = [entry.word for entry in lang.pronunciations]
+    log(f"{len(set(spoken))} words, {len(spoken)} pronunciations, {phones} phones")

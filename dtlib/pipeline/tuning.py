@@ -1,0 +1,100 @@
+"""Scoring lattices over a range of LM weights and word penalties."""
+
+from collections.abc import Sequence
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+
+from dtlib.errors import InputError
+from dtlib.io.lang import Vocabulary
+from dtlib.io.text import read_json, read_map, write_json, write_map
+from dtlib.pipeline.guards import all_or_nothing
+from dtlib.pipeline.inputs import Share
+from dtlib.pipeline.messages import log
+from dtlib.pipeline.tally import Tally
+from dtlib.pipeline.transcripts import read_text, scored_keys
+from dtlib.scoring.tuning import Setting, best_words, smoothest_minimum
+from dtlib.scoring.wer import ErrorCounts, count_errors
+
+__all__: list[str] = []
+
+
+def _recommended(name: str) -> Setting:
+    path = Path(name, "score.json") if Path(name).is_dir() else Path(name)
+    try:
+        found = read_json(path)["recommended"]
+        return Setting(float(found["lm_weight"]), float(found["word_penalty"]))
+    except (KeyError, TypeError):
+        raise InputError(f"{path}: it recommends no LM weight and word penalty") from None
+
+
+def _overlaps(tuned_on: Path, keys: list[str], utt2spk: str | None) -> bool:
+    """Whether the setting was chosen on any of these utterances or their speakers."""
+    if utt2spk is not None and (tuned_on / "utt2spk").exists():
+        return bool({*read_map(utt2spk).values()} & {*read_map(tuned_on / "utt2spk").values()})
+    theirs = tuned_on / "reference.txt"
+    return theirs.exists() and not read_map(theirs, allow_empty=True).keys().isdisjoint(keys)
+
+
+@all_or_nothing()
+def score_lattices(
+    words: str,
+    text: str,
+    lattices: str,
+    out_dir: str,
+    *,
+    lm_weights: Sequence[float] = range(5, 26),
+    word_penalties: Sequence[float] = (0, 0.5, 1),
+    tuned_on: str | None = None,
+    utt2spk: str | None = None,
+    mode: str = "all",
+) -> ErrorCounts:
+    """Write score.json, hypotheses.txt and reference.txt to `out_dir`, and give the errors.
+
+    They are those of the setting that the scored directory `tuned_on` recommends. Without it they
+    are the fewest of the range, which flatters the system, and score.json says so.
+    """
+    grid = [Setting(float(w), float(p)) for w in lm_weights for p in word_penalties]
+    if not grid:
+        raise InputError("there is no LM weight or no word penalty to try")
+    settings = grid if tuned_on is None else [*grid, _recommended(tuned_on)]
+    if min(setting.lm_weight for setting in settings) <= 0:
+        raise InputError("an LM weight must be positive")
+    vocabulary, references, tally = Vocabulary(words), read_text(text), Tally(lattices)
+    spell = cache(lambda numbers: tuple(vocabulary.spell(np.array(numbers))))
+    found = {}
+    for key, lattice in Share().lattices(lattices, tally):
+        with tally.attempt(key, lattices):
+            found[key] = [spell(best_words(lattice, setting)) for setting in settings]
+    keys = scored_keys(references, found, lattices, mode)
+    hypotheses = {key: found.get(key, [()] * len(settings)) for key in keys}
+    counts = [list(map(cache(partial(count_errors, references[k])), hypotheses[k])) for k in keys]
+    errors = np.sum([[count.errors for count in row] for row in counts], axis=0)[: len(grid)]
+
+    chosen = -1 if tuned_on is not None else int(errors.argmin())
+    total = sum((row[chosen] for row in counts), ErrorCounts())
+    how = "these utterances" if len(grid) > 1 else "nothing"
+    if tuned_on is not None:
+        how = (
+            "these utterances" if _overlaps(Path(tuned_on), keys, utt2spk) else "held-out speakers"
+        )
+    result: dict[str, object] = {**total.as_dict(), **settings[chosen]._asdict(), "chosen_on": how}
+    recommended = smoothest_minimum(grid, errors)
+    result["recommended"] = recommended._asdict()
+    result["grid"] = [s._asdict() | {"errors": int(n)} for s, n in zip(grid, errors, strict=True)]
+    folder = Path(out_dir)
+    folder.mkdir(parents=True, exist_ok=True)
+    write_map(folder / "hypotheses.txt", {key: " ".join(hypotheses[key][chosen]) for key in keys})
+    write_map(folder / "reference.txt", {key: " ".join(references[key]) for key in keys})
+    if utt2spk is not None:
+        write_map(folder / "utt2spk", read_map(utt2spk))
+    write_json(folder / "score.json", result)
+    weight, penalty = settings[chosen]
+    said = f"LM weight {weight:g}, word penalty {penalty:g}"
+    if len(settings) > 1:
+        said += f", chosen on {how}"
+    if tuned_on is None and recommended != settings[chosen]:
+        said += "; --tuned-on takes the steadier {:g} and {:g}".format(*recommended)
+    log(said)
+    return total
