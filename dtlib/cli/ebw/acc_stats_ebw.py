@@ -11,7 +11,7 @@ from dtlib.pipeline.tally import Tally
 
 
 @tool
-@criterion_options(*TABLE)
+@criterion_options("mmi", *TABLE)
 @accumulation_options(lattices=True)
 def main(criterion: Choice, corpus: Corpus, **given: Any) -> Tally:
     """Accumulate numerator and denominator statistics for ebw-update.

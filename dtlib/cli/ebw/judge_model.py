@@ -13,7 +13,7 @@ from dtlib.pipeline.tally import Tally
 
 @tool
 @option("--lm-weight", 10.0, "The LM weight for the word errors.", POSITIVE)
-@criterion_options(*TABLE)
+@criterion_options("mmi", *TABLE)
 @loglikes_option
 @reference_options
 @feature_options

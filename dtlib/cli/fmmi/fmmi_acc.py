@@ -23,7 +23,7 @@ from dtlib.pipeline.tally import Tally
     "Use these instead of a criterion: this job's --write-occupancies, from the same model.",
     metavar="RSPEC",
 )
-@criterion_options(*TABLE)
+@criterion_options("mmi", *TABLE)
 @binary_option
 @reference_options
 @options_before_fmpe

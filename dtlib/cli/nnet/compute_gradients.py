@@ -17,7 +17,7 @@ from dtlib.pipeline.tally import Tally
 
 
 @tool
-@criterion_options(*TABLE)
+@criterion_options("mmi", *TABLE)
 @reference_options
 @corpus_options
 @arguments("MODEL")

@@ -19,7 +19,7 @@ from dtlib.pipeline.tally import Tally
 
 
 @tool
-@criterion_options(*TABLE)
+@criterion_options("mmi", *TABLE)
 @option("--ce-weight", 0.01, "Add this much cross-entropy to the loss.", NOT_NEGATIVE)
 @option("--learning-rate", 2e-4, "The rate; each utterance makes one step.", POSITIVE)
 @option("--step-size", 1.0, "Multiplies it.", POSITIVE)

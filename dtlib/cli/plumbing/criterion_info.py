@@ -18,7 +18,7 @@ def _is_missing(name: str) -> bool:
 
 
 @tool
-@criterion_options(*TABLE)
+@criterion_options("mmi", *TABLE)
 def main(criterion: Choice) -> None:
     """Print whether it needs lattices, EBW's usual tau and weight-tau, and the options it takes.
 
