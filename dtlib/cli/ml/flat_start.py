@@ -26,9 +26,8 @@ def main(corpus: Corpus, tree_out: str, model_out: str, max_frames: int) -> Tall
     Example:
       flat-start --feature-dir=exp/mono data/lang data/train exp/mono/tree exp/mono/0.mdl
     """
-    if corpus.feature_dir is None and os.path.isfile(
-        model_out
-    ):  # beside the model that it replaces
+    # A model that is about to be replaced says how to process the features.
+    if corpus.feature_dir is None and os.path.isfile(model_out):
         fmpe = corpus.fmpe
         if fmpe is None and os.path.isdir(corpus.feats or ""):
             fmpe = fmpe_of(model_out) or ""
