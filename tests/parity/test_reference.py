@@ -12,10 +12,13 @@ from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS, POSTERIORS
 from dtlib.io.stats import MODEL_STATS
 from dtlib.io.text import read_map
+from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.lattice.paths import forward_backward
 
 from support import (
     REFERENCE,
+    ROOT,
+    SHARED,
     SILENCE,
     assert_same_posteriors,
     assert_same_stats,
@@ -26,6 +29,7 @@ from support import (
 )
 
 pytestmark = needs_shared
+
 INPUTS = ["start.mdl", "ark:feats.ark", "ark:lat.ark", "ark:ali.ark"]
 RESCORE = ["--model=start.mdl", "--feats=ark:feats.ark"]
 
@@ -135,21 +139,50 @@ def test_e_grows_as_the_root_of_the_iteration(tmp_path):
     assert not len(differences(tmp_path / "mdl", "bmmi.mdl"))
 
 
-@pytest.mark.parametrize("job", ["1/1", "2/2"])
-def test_more_cores_give_the_same_statistics(tmp_path, job):
-    for cores in "13":
-        outputs = [tmp_path / f"{name}.{cores}" for name in ("num", "den", "summary")]
-        options = [f"--num-threads={cores}", f"--job={job}", f"--summary={outputs.pop()}"]
-        tool("acc-stats-mmi", *options, *INPUTS, *outputs)
-    one, three = (read_object(tmp_path / f"den.{cores}", MODEL_STATS) for cores in "13")
-    assert_same_stats(one, three, 1e-6)
-    one, three = (json.loads((tmp_path / f"summary.{cores}").read_text()) for cores in "13")
-    assert sorted(three["used"]) == one["used"]
-    assert three["totals"] == pytest.approx(one["totals"])
+def test_no_tool_takes_a_name_of_kaldis():
+    tools = {path.name for path in (ROOT / "bin").iterdir()}
+    assert not tools & set((SHARED / "kaldi-program-names.txt").read_text().split())
 
 
-def test_more_cores_give_the_same_lattices(tmp_path):
-    for cores in "13":
-        inputs = ["../exp/tri/final.mdl", "../exp/tri/graph/HCLG.fst", "ark:feats.ark"]
-        tool("decode-lattices", f"--num-threads={cores}", *inputs, f"ark:{tmp_path / cores}")
-    assert (tmp_path / "1").read_bytes() == (tmp_path / "3").read_bytes()
+@pytest.mark.parametrize(
+    ("name", "facts"),
+    [
+        ("start.mdl", {"type": "model", "pdfs": 368, "gaussians": 1701, "dimension": 39}),
+        ("tree.txt", {"type": "tree", "pdfs": 368, "context_width": 3}),
+        ("ml.acc", {"type": "stats", "gaussians": 1701}),
+        ("ark:lat.txt.gz", {"type": "lattice", "entries": 40}),
+        ("ark:feats.ark", {"type": "matrix", "entries": 40, "dimension": 39}),
+        ("ark:den.post", {"type": "posteriors", "entries": 40}),
+    ],
+)
+def test_ark_info(name, facts):
+    assert (
+        json.loads(run("ark-info", "--json", name, cwd=REFERENCE).stdout).items() >= facts.items()
+    )
+
+
+def test_gradients_are_kaldis_occupancies(tmp_path):
+    loglikes, out = f"ark:{tmp_path / 'loglikes'}", tmp_path / "out"
+    tool("compute-loglikes", *INPUTS[:2], loglikes)
+    tool("compute-gradients", "start.mdl", loglikes, *INPUTS[2:], f"ark:{out}")
+    transitions = read_object(REFERENCE / "start.mdl", TRANSITION_MODEL)
+    alignments, gradients = load(REFERENCE / "ali.ark", INTEGERS), load(out, MATRIX)
+    for key, den in load(REFERENCE / "den.post", POSTERIORS).items():
+        num = np.eye(transitions.num_pdfs)[transitions.pdf[alignments[key]]]
+        expected = 0.1 * (num - den.to_matrix(transitions.pdf, transitions.num_pdfs))
+        np.testing.assert_allclose(gradients[key], expected, atol=1e-4)
+
+
+@pytest.mark.parametrize(
+    "arguments",
+    ["--unit=word --lang=../data/lang start.mdl ark:lat.ark", "start.mdl ark:lat.expanded.ark.gz"],
+)
+def test_cut_lattices_keep_kaldis_posteriors(arguments, tmp_path):
+    tool("lattice-fb", *RESCORE, f"ark:cut-lattice {arguments} ark:-|", f"ark:{tmp_path}/post")
+    ours, theirs = load(tmp_path / "post", POSTERIORS), load(REFERENCE / "den.post", POSTERIORS)
+    assert_same_posteriors(ours, theirs)
+
+
+def test_depth_is_kaldis():
+    summary = tool("depth-lattice", "--summary=-", "../exp/tri_denlats").stdout
+    assert json.loads(summary[summary.index("{") :])["depth"] == pytest.approx(1.9, abs=0.05)

@@ -2,26 +2,32 @@
 
 import json
 import os
+import shutil
 import sys
 
 import pytest
 
-from support import AN4, ROOT, attempt, needs_shared
-
-pytestmark = needs_shared
+from support import ROOT, attempt
 
 
-def benchmark(out, job, *first_on_path):
+@pytest.fixture(scope="module")
+def experiment(tiny, tmp_path_factory):
+    path = shutil.copytree(tiny, tmp_path_factory.mktemp("benchmark") / "experiment")
+    (path / "exp/tri_denlats_dense").symlink_to("tri_denlats")
+    return path
+
+
+def benchmark(experiment, out, job, *first_on_path):
     """Kaldi's programs are hidden, wherever they are installed."""
     folders = [ROOT / "bin", os.path.dirname(sys.executable), *os.get_exec_path()]
     kept = [folder for folder in folders if not os.path.exists(f"{folder}/gmm-acc-stats2")]
     env = {"PATH": os.pathsep.join(map(str, [*first_on_path, *kept]))}
-    return attempt(ROOT / "egs/benchmark/run.py", AN4, out, "--only", job, env=env)
+    return attempt(ROOT / "egs/benchmark/run.py", experiment, out, "--only", job, env=env)
 
 
 @pytest.mark.parametrize("job", ["dense", "align"])
-def test_without_kaldi_the_rival_is_the_portable_path(job, tmp_path):
-    result = benchmark(tmp_path, job)
+def test_without_kaldi_the_rival_is_the_portable_path(job, experiment, tmp_path):
+    result = benchmark(experiment, tmp_path, job)
     assert result.returncode == 0, result.stderr
     assert "Kaldi is not on PATH" in result.stdout
     found = json.loads((tmp_path / "results.json").read_text())
@@ -29,11 +35,11 @@ def test_without_kaldi_the_rival_is_the_portable_path(job, tmp_path):
     assert found["jobs"][job]["agree"]
 
 
-def test_outputs_that_differ_fail_the_run(tmp_path):
+def test_outputs_that_differ_fail_the_run(experiment, tmp_path):
     tool = tmp_path / "acc-stats-mmi"
     scale = "${DTLIB_SIMD:+--acoustic-scale=0.01}"  # set only on the rival's side
     tool.write_text(f'#!/bin/sh\nexec "{ROOT}/bin/acc-stats-mmi" {scale} "$@"\n')
     tool.chmod(0o755)
-    result = benchmark(tmp_path / "out", "dense", tmp_path)
+    result = benchmark(experiment, tmp_path / "out", "dense", tmp_path)
     assert result.returncode == 1
     assert "DIFFER" in result.stdout

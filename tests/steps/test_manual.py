@@ -1,10 +1,14 @@
 """The manual's commands run, and what it names exists."""
 
+import json
 import re
 
+import kaldialign
 import pytest
 
-from support import AN4, ROOT, needs_shared, run
+from dtlib.io.text import read_transcripts
+
+from support import ROOT, run
 
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("egs/*/RESULTS.md")]
 
@@ -16,14 +20,24 @@ def blocks(page, language):
 
 def test_tutorial(tmp_path):
     result = run("bash", "-e", "-c", blocks("tutorial.md", "sh"), cwd=tmp_path)
-    ml, boosted = map(float, re.findall(r"^[AB] %WER (\S+)", result.stdout, re.MULTILINE))
-    assert max(ml, boosted) < 50
-    assert "mono_bmmi" in (tmp_path / "my-digits/exp/report.html").read_text()
+    exp, said = tmp_path / "my-digits/exp", read_transcripts(tmp_path / "my-digits/data/test/text")
+    printed = re.findall(r"^[AB] %WER (\S+)", result.stdout, re.MULTILINE)
+    for system, rate in zip(("mono", "mono_bmmi"), printed, strict=True):
+        heard = read_transcripts(exp / system / "decode/hypotheses.txt")
+        errors = sum(kaldialign.edit_distance(said[key], heard[key])["total"] for key in said)
+        assert float(rate) == pytest.approx(100 * errors / sum(map(len, said.values())), abs=0.01)
+
+    history = json.loads((exp / "mono_bmmi/training.json").read_text())
+    start, first, *_ = history["iterations"]
+    assert start["dev_wer"] < 20
+    assert first["dev_objective"] > start["dev_objective"]
+    ml, boosted = ((exp / name / "final.mdl").read_bytes() for name in ("mono", "mono_bmmi"))
+    assert (boosted == ml) == (history["best"] == 0), "only what helps is kept"
+    assert "mono_bmmi" in (exp / "report.html").read_text()
 
 
-@needs_shared
-def test_python_examples():
-    assert run("python3", "-c", blocks("python.md", "python"), cwd=AN4).stdout == "['YES']\n"
+def test_python_examples(tiny):
+    assert run("python3", "-c", blocks("python.md", "python"), cwd=tiny).stdout == "['YES']\n"
 
 
 def test_the_tools_page_has_every_tool_and_option():

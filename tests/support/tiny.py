@@ -18,8 +18,8 @@ the lattices have real competitors. Tools made all of it, so no directory has a 
         run(ROOT / "steps/train_mmi.sh", *inputs, tmp_path, cwd=tiny)
 
 It is built once for a run, and all of xdist's workers share it. So copy what you want to change: a
-run in which a test writes into it fails. The scp files hold absolute paths, so copies work anywhere.
-To look at it: `cd tests && python -m support.tiny FOLDER`.
+run in which a test writes into it fails. The scp files hold absolute paths, so copies work
+anywhere. To look at it: `cd tests && python -m support.tiny FOLDER`.
 """
 
 import os

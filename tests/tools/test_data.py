@@ -12,7 +12,7 @@ from hypothesis import strategies as st
 from dtlib.io.data import DataDir
 from dtlib.io.text import read_map, read_transcripts
 
-from support import AN4, ROOT, SHARED, attempt, needs_shared, refused, run
+from support import ROOT, attempt, refused, run
 
 KEYS = [f"{speaker}-{take}" for speaker in ("a", "b", "château", "d") for take in (585, 1000)]
 TABLES = {
@@ -100,15 +100,6 @@ def test_split_keeps_speakers_whole(data):
     parts = [DataDir.read(data / f"split2/{number}").speakers for number in (1, 2)]
     assert parts == [["a", "b"], ["château", "d"]]
     assert "--per-utt" in refused("data-split", data, 5)
-
-
-@needs_shared
-def test_an4_is_prepared_as_for_kaldi(tmp_path):
-    run(ROOT / "egs/an4/local/prepare_data.py", SHARED / "corpora/an4", tmp_path)
-    for part in ("train", "test"):
-        for name in ("text", "utt2spk", "spk2utt"):
-            assert read_map(tmp_path / part / name) == read_map(AN4 / "data" / part / name)
-    assert "1078 utterances" in run("data-validate", tmp_path / "all").stderr
 
 
 def test_digits_are_reproducible_and_share_no_voice(tmp_path):

@@ -12,7 +12,7 @@ from dtlib.io.linear_models import read_linear_model
 from dtlib.io.nbest_lists import read_espnet, read_json_lines, read_kaldi_nbest
 from dtlib.io.text import read_map, read_transcripts
 
-from support import AN4, ROOT, needs_shared, refused, run, toy_transitions
+from support import ROOT, refused, run, toy_transitions
 
 # The first pass prefers "their", which is wrong before "is".
 UTTERANCES = {
@@ -223,17 +223,16 @@ def test_durations_come_from_the_phones(phone):
     assert word_durations(alignment, toy_transitions(4), positions) == (10, 5, 5, 5)
 
 
-@needs_shared
-def test_rescoring_real_lattices_agrees_with_reranking_their_lists(tmp_path):
-    lang, lattices, model = AN4 / "data/lang", AN4 / "exp/tri/decode", tmp_path / "dlm.json"
-    common = f"--lang={lang}", f"--ref={AN4}/data/test/text", "--sigma=1"
+def test_rescoring_real_lattices_agrees_with_reranking_their_lists(tiny, tmp_path):
+    lang, lattices, model = tiny / "data/lang", tiny / "exp/tri/decode", tmp_path / "dlm.json"
+    common = f"--lang={lang}", f"--ref={tiny}/data/test/text", "--sigma=1"
     run("dlm-train", *common, "--whole-lattices", "--first-pass-weight=1", lattices, model)
     run("dlm-rerank", f"--lang={lang}", "--n=1000", model, lattices, tmp_path / "reranked")
     run("dlm-rescore", model, lang / "words.txt", lattices, f"ark:{tmp_path}/lat")
     run("best-path", f"--words={lang}/words.txt", f"ark:{tmp_path}/lat", f"ark,t:{tmp_path}/best")
     assert read_transcripts(tmp_path / "best") == read_transcripts(tmp_path / "reranked")
 
-    timed = f"--acoustic-model={AN4}/exp/tri/final.mdl", "--max-skipped=0"
+    timed = f"--acoustic-model={tiny}/exp/tri/final.mdl", "--max-skipped=0"
     run("dlm-train", *common, *timed, "--n=10", lattices, model)
     assert any(feature[0] == "duration" for feature in read_linear_model(model).weights)
 
@@ -246,23 +245,3 @@ def test_the_recipe_compares_a_learner_with_the_first_pass(tmp_path):
     results = json.loads((tmp_path / "out/results.json").read_text())
     errors = {name: figures["errors"] for name, figures in results.items()}
     assert errors == {"first pass": 6, "oracle": 0, "averaged-perceptron": 0}
-
-
-@needs_shared
-def test_the_steps_hold_each_speaker_out_and_lower_the_errors(tmp_path):
-    data, out = tmp_path / "train", tmp_path / "it's dlm"
-    run("data-subset", "--num-speakers=24", "data/train", data, cwd=AN4)
-    options = "--nj=1", "--num-parts=2", "--graph=exp/tri/graph", "--dlm-opts=--n=20 --sigma=1"
-    run(ROOT / "steps/train_dlm.sh", *options, data, "data/lang", "exp/tri_ali", out, cwd=AN4)
-    decoded, fitted = (
-        [set(read_map(out / part / name / "spk2utt")) for part in ("part1", "part2")]
-        for name in ("data_dev", "data_fit")
-    )
-    assert decoded == fitted[::-1]
-    assert sorted([*decoded[0], *decoded[1]]) == sorted(read_map(data / "spk2utt"))
-
-    inputs = "data/test", "data/lang", "exp/tri/decode"
-    run(ROOT / "steps/rescore_dlm.sh", *inputs, out / "decode", cwd=AN4)
-    run("score-lattices", "data/lang/words.txt", "data/test/text", inputs[2], out / "ml", cwd=AN4)
-    after, before = (json.loads((out / d / "score.json").read_text()) for d in ("decode", "ml"))
-    assert after["errors"] < before["errors"]

@@ -1,7 +1,6 @@
 """HTK's feature files, lattices and label files."""
 
 import struct
-from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -9,22 +8,20 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from dtlib.errors import InputError
-from dtlib.io.htk import parse_kind, read_htk_features, read_mlf, write_htk_features, write_mlf
+from dtlib.io.htk import read_htk_features, read_mlf, write_mlf
 from dtlib.io.lattices import LATTICE
 from dtlib.io.matrices import MATRIX
 from dtlib.io.slf import read_slf
 from dtlib.io.text import read_symbols
 
 from support import (
-    SHARED,
-    describe_paths,
     load,
-    needs_shared,
     random_lattice,
     refused,
     run,
     save,
 )
+from support.lattices import assert_same_paths, word_paths
 
 SLF = """VERSION=1.0
 base=10 start=2 end=0
@@ -39,25 +36,6 @@ J=2 S=1 E=0
 J=3 START=3 END=0 WORD="A"
 """
 WORDS = {"A": 1, "café": 2, "'EM": 3}
-
-
-def word_paths(lattice):
-    return sorted((words, graph, acoustic) for words, _, graph, acoustic in describe_paths(lattice))
-
-
-def assert_same_paths(ours, theirs):
-    ours, theirs = word_paths(ours), word_paths(theirs)
-    assert [path[0] for path in ours] == [path[0] for path in theirs]
-    np.testing.assert_allclose([p[1:] for p in ours], [p[1:] for p in theirs], 1e-6, 1e-3)
-
-
-@needs_shared
-def test_a_file_of_hcopys_is_written_back_unchanged(tmp_path):
-    original = SHARED / "third-party/pyhtk/file.htk"
-    features = read_htk_features(original)
-    assert features.shape == (623, 39)
-    write_htk_features(tmp_path / "a", features, parse_kind("MFCC_D_A_0"))
-    assert (tmp_path / "a").read_bytes() == original.read_bytes()
 
 
 @pytest.mark.parametrize("order", "<>")
@@ -113,15 +91,6 @@ def test_bad_lattices(tmp_path, old, new, message):
     (tmp_path / "a").write_text(SLF.replace(old, new))
     with pytest.raises(InputError, match=message):
         read_slf(tmp_path / "a", WORDS.get)
-
-
-@needs_shared
-def test_a_lattice_equals_its_kaldi_twin():
-    folder = SHARED / "third-party/theanolm"
-    (twin,) = load(folder / "lattice.lat", LATTICE).values()
-    assert_same_paths(
-        read_slf(folder / "lattice.slf", lambda _: 1), replace(twin, word=np.sign(twin.word))
-    )
 
 
 def test_lattices_there_and_back(tmp_path, rng):

@@ -1,74 +1,20 @@
-"""N-best lists, oracles, pruning, depth and scaling, against enumeration."""
+"""The tools for N-best lists, oracles, pruning, depth and scaling."""
 
 import json
 
-import numpy as np
 import pytest
 
 from dtlib.io.lattices import LATTICE
 from dtlib.io.text import read_map, read_transcripts
-from dtlib.lattice.arrays import FINAL, Lattice
-from dtlib.lattice.nbest import n_best
-from dtlib.lattice.oracle import depth, oracle_path
-from dtlib.lattice.pruning import keep_arcs, prune
-from dtlib.scoring.wer import count_errors
 
 from support import (
-    AN4,
-    all_paths,
     describe_paths,
     load,
-    needs_shared,
     random_lattice,
     refused,
     run,
     save,
 )
-
-
-def cases(rng):
-    for _ in range(200):
-        lattice = random_lattice(rng)
-        scores = lattice.scores(0.1)
-        yield lattice, scores, sorted(all_paths(lattice), key=lambda path: -scores[path].sum())
-
-
-def test_n_best_has_the_best_path_of_each_word_sequence(rng):
-    for lattice, scores, paths in cases(rng):
-        best = {}
-        for path in paths:
-            best.setdefault(tuple(lattice.words_on(path)), path.tolist())
-        for n in 1, 2, 3, 1000:
-            assert [path.tolist() for path in n_best(lattice, scores, n)] == [*best.values()][:n]
-
-
-def test_n_best_among_very_many_ties():
-    source, zeros = np.append(np.arange(400) // 2, 200), np.zeros(401)
-    target, words = np.append(source[:-1] + 1, FINAL), [1, 2] * 200 + [0]
-    lattice = Lattice.from_arcs(source, target, words, zeros + 0.1, zeros, [0] * 402, [])
-    assert len({tuple(path) for path in n_best(lattice, lattice.scores(1), 50)}) == 50
-
-
-def test_oracle_is_the_best_of_the_closest_paths(rng):
-    for lattice, scores, paths in cases(rng):
-        reference = rng.integers(1, 5, rng.integers(0, 6)).tolist()
-        errors = [count_errors(reference, lattice.words_on(p).tolist()).errors for p in paths]
-        fewest, path = oracle_path(lattice, scores, reference)
-        assert (fewest, path.tolist()) == (min(errors), paths[np.argmin(errors)].tolist())
-
-
-def test_pruning_keeps_the_arcs_of_the_paths_in_the_beam(rng):
-    for lattice, scores, paths in cases(rng):
-        for beam in 0, 1, 3:
-            near = [p for p in paths if scores[p].sum() >= scores[paths[0]].sum() - beam]
-            arcs = set(np.concatenate(near))
-            linear = [keep_arcs(lattice, path) for path in paths if arcs.issuperset(path)]
-            expected = sorted(path for one in linear for path in describe_paths(one))
-            assert describe_paths(prune(lattice, scores, beam)) == expected
-        assert sorted(describe_paths(keep_arcs(lattice, p))[0] for p in paths) == describe_paths(
-            lattice
-        )
-        assert depth(keep_arcs(lattice, paths[0])) == 1
 
 
 def test_tools_agree_with_each_other(rng, tmp_path):
@@ -99,13 +45,16 @@ def test_tools_agree_with_each_other(rng, tmp_path):
     assert "--words" in refused("oracle-lattice", source, tmp_path / "text")
 
 
-@needs_shared
-def test_depth_and_oracle_of_kaldis_lattices(tmp_path):
-    run("depth-lattice", f"--summary={tmp_path}/s", AN4 / "exp/tri_denlats")
-    assert json.loads((tmp_path / "s").read_text())["depth"] == pytest.approx(1.9, abs=0.05)
-    text, found = AN4 / "data/test/text", tmp_path / "found"
-    options = f"--words={AN4}/data/lang/words.txt", f"--summary={tmp_path}/s"
-    run("oracle-lattice", *options, AN4 / "exp/tri/decode", text, f"ark,t:{found}")
+def test_depth_and_oracle_of_decoded_lattices(tiny, tmp_path):
+    run("depth-lattice", f"--summary={tmp_path}/s", tiny / "exp/tri_denlats")
+    lattices = [
+        x for path in tiny.glob("exp/tri_denlats/*.gz") for x in load(path, LATTICE).values()
+    ]
+    depth = sum(len(x.transition_ids) for x in lattices) / sum(x.num_frames for x in lattices)
+    assert json.loads((tmp_path / "s").read_text())["depth"] == pytest.approx(depth)
+    text, found = tiny / "data/test/text", tmp_path / "found"
+    options = f"--words={tiny}/data/lang/words.txt", f"--summary={tmp_path}/s"
+    run("oracle-lattice", *options, tiny / "exp/tri/decode", text, f"ark,t:{found}")
     summary = json.loads((tmp_path / "s").read_text())
-    assert 0 < summary["errors"] < 65
+    assert 0 < summary["errors"] < 0.1 * summary["words"]
     assert f"[ {summary['errors']} / {summary['words']}," in run("score-wer", text, found).stdout

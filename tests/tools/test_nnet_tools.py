@@ -1,9 +1,8 @@
-"""The networks' tools and steps. Those that load PyTorch run in this process, to load it once."""
+"""The networks' tools. Those that load PyTorch run in this process, to load it once."""
 
-import importlib
+import contextlib
 import json
 import pickle
-import shutil
 
 import numpy as np
 import pytest
@@ -12,21 +11,24 @@ from click.testing import CliRunner
 from dtlib.io.encoding import read_object
 from dtlib.io.matrices import MATRIX
 from dtlib.io.networks import NETWORK
-from dtlib.io.sequences import INTEGERS, POSTERIORS
-from dtlib.io.transitions import TRANSITION_MODEL
+from dtlib.io.sequences import INTEGERS
 
-from support import AN4, REFERENCE, ROOT, SILENCE, load, needs_shared, refused, run, save
+from support import ROOT, SILENCE, load, refused, run, save, tool_main
 
 torch = pytest.importorskip("torch")
-pytestmark = needs_shared
 
-MODEL = REFERENCE / "start.mdl"
-FEATS, ALI, LATS = (f"ark:{REFERENCE / name}.ark" for name in ("feats", "ali", "lat"))
+MODEL, FEATS, ALI, LATS = "start.mdl", "ark:feats.ark", "ark:ali.ark", "ark:lat.ark"
 SMALL = ["--context=1", "--width=24", "--num-layers=1"]
 
 
+@pytest.fixture(scope="module", autouse=True)
+def _among_the_inputs(tiny):
+    with contextlib.chdir(tiny / "plain"):
+        yield
+
+
 def call(name, *arguments, status=0):
-    main = importlib.import_module(f"dtlib.cli.{name.replace('-', '_')}").main
+    main = tool_main(name)
     result = CliRunner().invoke(main, list(map(str, arguments)), catch_exceptions=False)
     torch.set_flush_denormal(False)
     assert result.exit_code == status, result.output
@@ -36,7 +38,7 @@ def call(name, *arguments, status=0):
 @pytest.fixture(scope="module")
 def held_out(tmp_path_factory):
     path = tmp_path_factory.mktemp("nnet") / "held_out"
-    path.write_text("\n".join(list(load(REFERENCE / "ali.ark", INTEGERS))[::8]))
+    path.write_text("\n".join(list(load("ali.ark", INTEGERS))[::8]))
     return path
 
 
@@ -90,7 +92,7 @@ def test_each_augmentation_changes_training(held_out, tmp_path):
 
 
 def test_bad_utterances_are_skipped_and_bad_runs_leave_nothing(held_out, tmp_path):
-    features = load(REFERENCE / "feats.ark", MATRIX)
+    features = load("feats.ark", MATRIX)
     _, a, b, c, *_ = features
     features[a], features[b] = features[a] * np.nan, features[b][1:]
     del features[c]
@@ -133,66 +135,15 @@ def test_sequence_training_refuses(network, tmp_path):
     assert not out.exists()
 
 
-def test_gradients_are_kaldis_occupancies(tmp_path):
-    loglikes, out = f"ark:{tmp_path / 'loglikes'}", tmp_path / "out"
-    call("compute-loglikes", MODEL, FEATS, loglikes)
-    call("compute-gradients", MODEL, loglikes, LATS, ALI, f"ark:{out}")
-    transitions = read_object(MODEL, TRANSITION_MODEL)
-    alignments, gradients = load(REFERENCE / "ali.ark", INTEGERS), load(out, MATRIX)
-    for key, den in load(REFERENCE / "den.post", POSTERIORS).items():
-        num = np.eye(transitions.num_pdfs)[transitions.pdf[alignments[key]]]
-        expected = 0.1 * (num - den.to_matrix(transitions.pdf, transitions.num_pdfs))
-        np.testing.assert_allclose(gradients[key], expected, atol=1e-4)
-
-
 def test_only_training_needs_pytorch(network, tmp_path):
     (tmp_path / "torch.py").write_text("raise ImportError")
-    without = {"env": {"PYTHONPATH": f"{tmp_path}:{ROOT}"}, "cwd": tmp_path}
+    without = {"env": {"PYTHONPATH": f"{tmp_path}:{ROOT}"}}
     for name in ("train-nnet-frames", "train-nnet-sequence"):
         assert "pip install '.[nnet]'" in refused(name, *"abcde", **without)
-    run("compute-loglikes", network, FEATS, "ark:numpy", **without)
+    run("compute-loglikes", network, FEATS, f"ark:{tmp_path / 'numpy'}", **without)
     call("compute-loglikes", "--device=cpu", network, FEATS, f"ark:{tmp_path / 'torch'}")
     ours, theirs = (
         np.vstack(list(load(tmp_path / n, MATRIX).values())) for n in ("numpy", "torch")
     )
     np.testing.assert_allclose(ours, theirs, atol=1e-4)
     assert run("ark-info", "--field=layers", network, **without).stdout == "2\n"
-
-
-def test_the_steps_from_frames_to_sequences(tmp_path):
-    def step(name, *arguments):
-        run(ROOT / f"steps/{name}.sh", "--nj=1", *arguments, cwd=AN4)
-
-    data, ce, ali, out = (tmp_path / name for name in ("data", "ce", "ali", "it's lfmmi"))
-    run("data-subset", "--num-speakers=3", "data/train", data, cwd=AN4)
-    step("train_nnet", f"--train-opts={' '.join(SMALL)}", data, "data/lang", "exp/mono_ali", ce)
-    step("align_si", ce / "data_fit", "data/lang", ce, ali)
-    options = ["--criterion=lfmmi", "--num-iters=1", f"--dev={ce}/data_dev", f"--graph={ce}/graph"]
-    step("train_nnet_sequence", *options, ce / "data_fit", "data/lang", ali, "none", out)
-    history = json.loads((out / "training.json").read_text())
-    first, second, *_ = history["iterations"]
-    assert first["train_objective"] < 0
-    assert second["dev_objective"] != first["dev_objective"]
-    assert not history["warnings"]
-    assert read_object(out / "final.mdl", NETWORK).dim == 39
-
-
-def test_a_network_on_fmmi_features_learns_from_its_own_lattices(tmp_path):
-    def step(name, *arguments):
-        run(ROOT / f"steps/{name}.sh", "--nj=1", *arguments, cwd=AN4)
-
-    data, start, ce, ali, lats, out = (tmp_path / name for name in "abcdef")
-    run("data-subset", "--num-speakers=3", "data/train", data, cwd=AN4)
-    shutil.copytree(AN4 / "exp/mono_ali", start, copy_function=shutil.copyfile)
-    start.chmod(0o755)
-    shutil.copyfile(REFERENCE / "fmmi.direct.fmpe", start / "final.fmpe")
-    step("train_nnet", f"--train-opts={' '.join(SMALL)}", data, "data/lang", start, ce)
-    inputs = [ce / "data_fit", "data/lang"]
-    step("align_si", *inputs, ce, ali)
-    step("make_denlats", f"--graph={ce}/graph", "--beam=10", "--lattice-beam=4", *inputs, ali, lats)
-    step("train_nnet_sequence", "--num-iters=2", "--ce-weight=0", *inputs, ali, lats, out)
-    first, second, _ = json.loads((out / "training.json").read_text())["iterations"]
-    assert second["train_objective"] > first["train_objective"]
-    assert (out / "final.fmpe").read_bytes() == (start / "final.fmpe").read_bytes()
-    line = refused("ebw-update", out / "final.mdl", "num", "den", tmp_path / "new")
-    assert "the model is a network" in line

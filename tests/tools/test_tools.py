@@ -1,6 +1,5 @@
 """The tools' conventions, and what they do with bad input."""
 
-import importlib
 import json
 import os
 
@@ -17,17 +16,15 @@ from dtlib.io.stats import MODEL_STATS
 from dtlib.lattice.arrays import Lattice
 
 from support import (
-    REFERENCE,
     ROOT,
-    SHARED,
     all_paths,
     attempt,
-    needs_shared,
     random_lattice,
     random_model,
     refused,
     run,
     save,
+    tool_main,
 )
 
 TOOLS = sorted(path.name for path in (ROOT / "bin").iterdir())
@@ -53,22 +50,19 @@ def corpus(tmp_path, monkeypatch, rng):
 
 
 def test_dtlib_lists_every_tool():
-    assert [line.split()[0] for line in run("dtlib").stdout.splitlines()] == TOOLS
+    lines = run("dtlib").stdout.splitlines()
+    under_headings = [line for line in lines if line.startswith(" ")]
+    assert sorted(line.split()[0] for line in under_headings or lines) == TOOLS
 
 
 @pytest.mark.parametrize("name", TOOLS)
 def test_help_has_an_example(name):
-    main = importlib.import_module(f"dtlib.cli.{name.replace('-', '_')}").main
+    main = tool_main(name)
     if isinstance(main, click.Command):
         text = main.get_help(click.Context(main))
     else:
         text = run(name, "--help").stdout
     assert name in text.partition("Example:")[2]
-
-
-@needs_shared
-def test_no_tool_takes_a_name_of_kaldis():
-    assert not set(TOOLS) & set((SHARED / "kaldi-program-names.txt").read_text().split())
 
 
 def test_options_in_kaldis_style(corpus, tmp_path):
@@ -152,24 +146,6 @@ def test_text_model_and_statistics_pass_through_pipes(corpus):
     assert json.loads(run("ark-info", "--json", "new").stdout)["pdfs"] == 6
 
 
-@needs_shared
-@pytest.mark.parametrize(
-    ("name", "facts"),
-    [
-        ("start.mdl", {"type": "model", "pdfs": 368, "gaussians": 1701, "dimension": 39}),
-        ("tree.txt", {"type": "tree", "pdfs": 368, "context_width": 3}),
-        ("ml.acc", {"type": "stats", "gaussians": 1701}),
-        ("ark:lat.txt.gz", {"type": "lattice", "entries": 40}),
-        ("ark:feats.ark", {"type": "matrix", "entries": 40, "dimension": 39}),
-        ("ark:den.post", {"type": "posteriors", "entries": 40}),
-    ],
-)
-def test_ark_info(name, facts):
-    assert (
-        json.loads(run("ark-info", "--json", name, cwd=REFERENCE).stdout).items() >= facts.items()
-    )
-
-
 def test_score_wer(tmp_path):
     (tmp_path / "ref").write_text("a <s> ONE TWO THREE </s>\nb FOUR\nc\nd FIVE SIX\n")
     (tmp_path / "hyp").write_text("c OH\nb FOR\na ONE TWO THREE\n")
@@ -179,3 +155,17 @@ def test_score_wer(tmp_path):
     assert "no hypothesis for d" in refused(
         "score-wer", "--mode=strict", "ref", "hyp", cwd=tmp_path
     )
+
+
+@pytest.mark.parametrize(
+    ("name", "facts"),
+    [
+        ("start.mdl", {"type": "model", "pdfs": 45, "dimension": 39}),
+        ("../exp/tri/tree", {"type": "tree", "pdfs": 45, "context_width": 3}),
+        ("ark:lat.ark", {"type": "lattice", "entries": 40}),
+        ("ark:feats.ark", {"type": "matrix", "entries": 40, "dimension": 39}),
+    ],
+)
+def test_ark_info(name, facts, tiny):
+    found = json.loads(run("ark-info", "--json", name, cwd=tiny / "plain").stdout)
+    assert found.items() >= facts.items()

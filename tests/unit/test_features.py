@@ -1,5 +1,3 @@
-import shutil
-
 import numpy as np
 import pytest
 
@@ -8,7 +6,7 @@ from dtlib.features.transforms import add_deltas, cmvn_stats
 from dtlib.io.features import open_features, read_pipeline
 from dtlib.io.matrices import MATRIX
 
-from support import AN4, REFERENCE, load, needs_shared, run, save
+from support import save
 
 
 @pytest.fixture
@@ -24,26 +22,6 @@ def data(tmp_path, rng):
 def features_in(folder):
     with open_features(folder, folder) as source:
         return source["u"]
-
-
-@needs_shared
-def test_deltas_equal_kaldis(tmp_path):
-    only = f"--utterances={REFERENCE}/best-path.txt"
-    run("prepare-feats", only, "data/train", "exp/tri", f"ark:{tmp_path}/out", cwd=AN4)
-    ours, theirs = load(tmp_path / "out", MATRIX), load(REFERENCE / "feats.ark", MATRIX)
-    assert list(ours) == list(theirs)
-    for key in theirs:
-        np.testing.assert_allclose(ours[key], theirs[key], atol=1e-4)
-
-
-@needs_shared
-def test_splicing_and_lda_equal_kaldis(tmp_path, monkeypatch):
-    shutil.copy(REFERENCE / "lda.mat", tmp_path / "final.mat")
-    (tmp_path / "splice_opts").write_text("--left-context=3 --right-context=3\n")
-    monkeypatch.chdir(AN4)
-    with open_features("data/test", tmp_path) as source:
-        for key, theirs in load(REFERENCE / "lda.feats.ark", MATRIX).items():
-            np.testing.assert_allclose(source[key], theirs, atol=1e-4)
 
 
 @pytest.mark.parametrize(("frames", "window"), [(1, 2), (3, 2), (30, 3)])

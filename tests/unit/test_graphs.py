@@ -11,8 +11,6 @@ from dtlib.errors import InputError
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import PDF_CLASS, Leaf, Question, Table, Tree
 from dtlib.io.arpa import read_arpa
-from dtlib.io.encoding import read_object
-from dtlib.io.fsts import FST
 from dtlib.io.lexicons import read_lexicon
 from dtlib.search.epsilons import remove_easy_epsilons
 from dtlib.search.fst import Fst
@@ -20,7 +18,7 @@ from dtlib.search.grammars import bigram_grammar, uniform_grammar, unigram_gramm
 from dtlib.search.graphs import decoding_graph
 from dtlib.search.lexicon import Dictionary, Lang, Pronunciation
 
-from support import AN4, ROOT, SHARED, needs_shared, refused, run
+from support.graphs import random_inputs, readings
 
 WORDS = {"<eps>": 0, "a": 1, "château": 2, "#0": 3, "<s>": 4, "</s>": 5}
 ARPA = """A preamble that mentions \\data\\
@@ -42,92 +40,6 @@ ngram 2=4
 -0.7 </s> <s>
 \\end\\
 """
-
-
-def readings(fst, inputs, free=(0,)):
-    """The least cost of each output that `inputs` can have; the labels `free` read nothing."""
-
-    def follow(tokens, labels):
-        for (state, words), cost in tokens:
-            for arc in range(fst.offsets[state], fst.offsets[state + 1]):
-                if fst.input[arc] in labels:
-                    more = (int(fst.output[arc]),) if fst.output[arc] else ()
-                    yield (fst.target[arc], words + more), cost + float(fst.cost[arc])
-
-    def close(tokens):
-        best = {}
-        while tokens := [token for token in tokens if token[1] < best.get(token[0], math.inf)]:
-            best.update(sorted(tokens, key=lambda token: -token[1]))
-            tokens = follow(tokens, free)
-        return best.items()
-
-    tokens = close([((fst.start, ()), 0.0)])
-    for label in inputs:
-        tokens = close(follow(tokens, [label]))
-    ends = [(words, cost + float(fst.final_cost[state])) for (state, words), cost in tokens]
-    return dict(sorted((end for end in ends if end[1] < math.inf), key=lambda end: -end[1]))
-
-
-def random_inputs(fst, rng):
-    state, inputs = fst.start, []
-    while np.isinf(fst.final_cost[state]) or rng.random() < 0.4:
-        if fst.offsets[state] == fst.offsets[state + 1]:
-            break
-        arc = rng.integers(fst.offsets[state], fst.offsets[state + 1])
-        state = fst.target[arc]
-        inputs += [fst.input[arc]] if fst.input[arc] else []
-    return inputs
-
-
-def assert_equivalent(ours, theirs, rng, tolerance):
-    for fst in [ours, theirs] * 25:
-        inputs = random_inputs(fst, rng)
-        assert readings(ours, inputs) == pytest.approx(readings(theirs, inputs), abs=tolerance)
-
-
-@pytest.fixture(scope="module")
-def an4_lang(tmp_path_factory):
-    lang = tmp_path_factory.mktemp("lang")
-    run("make-lang", SHARED / "corpora/an4/etc/an4.dic", lang)
-    run("make-grammar", f"--arpa={SHARED}/corpora/an4/etc/an4.lm", lang)
-    return lang
-
-
-@needs_shared
-def test_lang_directory_is_kaldis(an4_lang, tmp_path, rng):
-    run("make-lang", AN4 / "data/local/dict", tmp_path)
-    for path in (AN4 / "data/lang").rglob("*"):
-        name = path.relative_to(AN4 / "data/lang")
-        if path.is_file() and name.name != "G.fst":
-            assert (tmp_path / name).read_bytes() == (an4_lang / name).read_bytes()
-        if path.suffix == ".fst":
-            assert_equivalent(read_object(an4_lang / name, FST), read_object(path, FST), rng, 1e-4)
-        elif path.is_file():
-            assert (an4_lang / name).read_text().split() == path.read_text().split(), name
-
-
-@needs_shared
-@pytest.mark.parametrize("system", ["mono", "tri"])
-def test_graph_is_kaldis(an4_lang, system, tmp_path, rng):
-    graph = tmp_path / "Ann's graph"
-    run(ROOT / "utils/mkgraph.sh", "--self-loop-scale", 0.1, an4_lang, AN4 / "exp" / system, graph)
-    ours, theirs = (read_object(d / "HCLG.fst", FST) for d in (graph, AN4 / f"exp/{system}/graph"))
-    assert_equivalent(ours, theirs, rng, 0.02)  # minimisation rounds costs to 1/1024
-    assert ours.num_arcs < 1.1 * theirs.num_arcs
-    assert (graph / "words.txt").read_text() == (an4_lang / "words.txt").read_text()
-
-
-@needs_shared
-def test_graph_options_and_mismatches(an4_lang, tmp_path):
-    run("make-graph", "--remove-oov", an4_lang, AN4 / "exp/mono", tmp_path)
-    kept, words = (
-        set(read_object(p, FST).output) for p in (tmp_path / "HCLG.fst", an4_lang / "G.fst")
-    )
-    assert words - kept == {1}
-    (tmp_path / "tree").symlink_to(AN4 / "exp/tri/tree")
-    (tmp_path / "final.mdl").symlink_to(AN4 / "exp/mono/final.mdl")
-    assert "368 pdfs" in refused("make-graph", an4_lang, tmp_path, tmp_path / "out")
-    assert not (tmp_path / "out").exists()
 
 
 @pytest.mark.parametrize(("positions", "silence"), [(False, 0.0), (False, 0.25), (True, 0.5)])
@@ -251,26 +163,3 @@ def test_lexicon_forms(tmp_path):
     assert lang.pronunciations == [("A", ("x",), 1), ("A", ("y",), 0.5), ("(2)", ("x", "y"), 1)]
     path.write_text("A 1 2\nB 1\n")
     assert [entry.phones for entry in read_lexicon(path)] == [("1", "2"), ("1",)]
-
-
-@pytest.mark.parametrize(
-    ("text", "cause"),
-    [("A x\nB\n", "line 2: word 'B'"), ("A 1.5 x", "1.5"), ("#0 x", "reserved"), ("", "no words")],
-)
-def test_bad_lexicon_is_refused(tmp_path, text, cause):
-    (tmp_path / "lexicon").write_text(text)
-    assert cause in refused("make-lang", tmp_path / "lexicon", tmp_path / "lang")
-    assert not (tmp_path / "lang").exists()
-
-
-def test_grammar_from_text_goes_to_a_copy(tmp_path):
-    (tmp_path / "lexicon").write_text("a x\nb y\n")
-    (tmp_path / "text").write_text("u1 <s> a zebra </s>\nu2\n")
-    run("make-lang", "--oov-phone=SPN", "lexicon", "lang", cwd=tmp_path)
-    assert "SPN_S" in (tmp_path / "lang/phones/silence.txt").read_text()
-    for kind, words in ("unigram", {1, 2}), ("bigram", {0, 1, 2, 3}):
-        result = run("make-grammar", f"--{kind}=text", "lang", kind, cwd=tmp_path)
-        assert "1 unknown words count as the OOV word: zebra" in result.stderr
-        assert set(read_object(tmp_path / kind / "G.fst", FST).output) == words
-        assert (tmp_path / kind / "phones/roots.int").exists()
-    assert not (tmp_path / "lang/G.fst").exists()

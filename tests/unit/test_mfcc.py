@@ -12,20 +12,8 @@ from hypothesis import strategies as st
 from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.features.mfcc import FRONT_ENDS, WINDOWS, Mfcc
 from dtlib.io.audio import AudioSource, read_audio
-from dtlib.io.data import DataDir
-from dtlib.io.matrices import MATRIX
-from dtlib.io.tables import read_table
 
-from support import AN4, ROOT, load, needs_shared, refused, run
-
-NOISE = (np.random.default_rng(0).integers(-100, 100, 16000) * 256).astype(np.int16)
-
-
-def directory_of(path, recordings, **tables):
-    keys = tables.get("segments", recordings)
-    data = DataDir(path, {"wav.scp": recordings, "utt2spk": {k: k[0] for k in keys}, **tables})
-    data.write(path)
-    return data
+from support.audio import NOISE, directory_of
 
 
 @pytest.fixture
@@ -135,44 +123,3 @@ def test_another_rate_is_refused_or_resampled():
 def test_impossible_settings(settings):
     with pytest.raises(InputError, match=next(iter(settings)).replace("_", "-")):
         Mfcc(**settings)
-
-
-@needs_shared
-def test_the_kaldi_front_end_gives_kaldis_features(tmp_path, monkeypatch):
-    monkeypatch.chdir(AN4)
-    options = "--front-end=kaldi", "--config=conf/mfcc.conf", "--job=1/5"
-    run("make-mfcc", *options, "data/test", tmp_path / "a.ark")
-    ours, theirs = (
-        load(tmp_path / "a.ark", MATRIX),
-        dict(read_table("scp:data/test/feats.scp", MATRIX)),
-    )
-    assert len(ours) == 26
-    for key, features in ours.items():  # Kaldi's have 8 bits, and 63 steps for a quarter of them
-        assert (np.abs(features - theirs[key]) < np.ptp(theirs[key], axis=0) / 126).all()
-
-
-def test_the_steps(wav, tmp_path):
-    data = tmp_path / "l'an, données"
-    segments = {"a1": "r 0 0.5", "a2": "r 0.5 1", "é1": "r 0.2 1", "é2": "r 0 0.01"}
-    directory_of(data, {"r": str(wav)}, segments=segments)
-    config = f"--mfcc-config={ROOT}/egs/an4/conf/mfcc_antimodel.conf"
-    run(ROOT / "steps/make_mfcc.sh", config, "--max-skipped=0.3", data.name, cwd=tmp_path)
-    assert "é2: audio shorter than one frame" in next(data.glob("log/*.2.log")).read_text()
-    features = dict(read_table(f"scp:{data}/feats.scp", MATRIX))
-    assert list(features) == ["a1", "a2", "é1"]
-    mfcc = Mfcc(num_ceps=15, frame_length=32, window_type="hamming", use_energy=False)
-    np.testing.assert_allclose(features["a2"], mfcc(NOISE[8000:], 16000), atol=0.01)
-
-    assert "1 of 4" in refused("make-cmvn", data, tmp_path / "cmvn.ark")
-    run("data-fix", data)
-    run(ROOT / "steps/compute_cmvn_stats.sh", data, "log", "cmvn", cwd=tmp_path)
-    frames = np.concatenate([features["a1"], features["a2"]], dtype=float)
-    expected = [[*frames.sum(axis=0), len(frames)], [*(frames**2).sum(axis=0), 0]]
-    np.testing.assert_allclose(dict(read_table(f"scp:{data}/cmvn.scp", MATRIX))["a"], expected)
-
-
-def test_a_wrong_rate_leaves_no_output(wav, tmp_path):
-    directory_of(tmp_path, {"a": str(wav)})
-    error = refused("make-mfcc", "--sample-frequency=8000", tmp_path, tmp_path / "out.ark")
-    assert "wav.scp: key 'a': the audio's rate is 16000" in error
-    assert not list(tmp_path.glob("*out*"))

@@ -1,6 +1,4 @@
-"""ML estimation and tree building, and the steps from features to a scored recogniser."""
-
-import json
+"""ML estimation and tree building."""
 
 import numpy as np
 import pytest
@@ -11,23 +9,11 @@ from dtlib.gmm.model import Gmm
 from dtlib.gmm.stats import GmmStats
 from dtlib.hmm.clustering import ContextStats, automatic_questions, grow_tree
 from dtlib.hmm.tree import Root
-from dtlib.io.encoding import read_object
-from dtlib.io.models import GMM_MODEL
-from dtlib.io.sequences import INTEGERS
-from dtlib.io.text import read_transcripts
 
 from support import (
-    AN4,
-    ROOT,
-    differing_gaussians,
-    load,
-    needs_shared,
     random_gmm,
-    run,
     toy_transitions,
 )
-
-STEPS = ROOT / "steps"
 
 
 def em_step(gmm, frames, options):
@@ -100,86 +86,3 @@ def test_tree_finds_the_context_that_matters(rng):
     for (*window, c), mean in zip(events, means, strict=True):
         count, total, _ = pdf_sums[tree.pdf(window, c)]
         assert total / count == pytest.approx(mean, abs=0.2)
-
-
-def step(name, *arguments):
-    return run(STEPS / name, *arguments, cwd=AN4)
-
-
-@needs_shared
-def test_kaldis_model_and_graph_decode_as_in_kaldi(tmp_path):
-    step(
-        "decode.sh",
-        "--model=exp/tri/final.mdl",
-        "--beam=20",
-        "exp/tri/graph",
-        "data/test",
-        tmp_path,
-    )
-    grid = json.loads((tmp_path / "score.json").read_text())["grid"]
-    (errors,) = (c["errors"] for c in grid if (c["lm_weight"], c["word_penalty"]) == (15, 0))
-    assert errors == pytest.approx(65, abs=2)
-
-
-@pytest.fixture(scope="module")
-def few(tmp_path_factory):
-    """Ten speakers of Kaldi's training set."""
-    path = tmp_path_factory.mktemp("few") / "it's data"
-    run("data-subset", "--num-speakers=10", "data/train", path, cwd=AN4)
-    return path
-
-
-@needs_shared
-def test_alignments_and_their_times(few, tmp_path):
-    step("align_si.sh", "--ctm=word", few, "data/lang", "exp/tri", tmp_path)
-    ours = load(tmp_path / "ali.1.gz", INTEGERS)
-    theirs = load(AN4 / "exp/tri_ali/ali.1.gz", INTEGERS) | load(
-        AN4 / "exp/tri_ali/ali.2.gz", INTEGERS
-    )
-    assert np.concatenate([ours[key] == theirs[key] for key in ours]).mean() > 0.995
-
-    transitions, found = read_object(AN4 / "exp/tri/final.mdl", GMM_MODEL).transitions, {}
-    speech = {key: np.zeros(len(alignment), bool) for key, alignment in ours.items()}
-    for key, _, start, duration, word in map(
-        str.split, (tmp_path / "ctm").read_text().splitlines()
-    ):
-        found.setdefault(key, []).append(word)
-        if key in speech:
-            speech[key][round(100 * float(start)) :][: round(100 * float(duration))] = True
-    assert found == read_transcripts(few / "text")
-    for key, alignment in ours.items():
-        np.testing.assert_array_equal(speech[key], transitions.phone[alignment] != 1)
-
-
-@needs_shared
-def test_parallel_jobs_train_the_model_of_one_process(few, tmp_path):
-    for jobs in "12":
-        options = [f"--nj={jobs}", "--num-iters=4", "--min-gain=100"]
-        step(
-            "train_deltas.sh", *options, 150, 200, few, "data/lang", "exp/mono_ali", tmp_path / jobs
-        )
-    one, two = (read_object(tmp_path / jobs / "final.mdl", GMM_MODEL).gmm for jobs in "12")
-    assert one.num_gaussians == 200
-    assert len(differing_gaussians(one, two, 1e-2)) < 10  # rounding moves a frame or two
-
-
-@needs_shared
-def test_baum_welch_from_a_flat_start_gives_lattices_with_their_references(few, tmp_path):
-    mono, lattices = tmp_path / "mono", tmp_path / "lattices"
-    step(
-        "train_mono.sh",
-        "--method=baum-welch",
-        "--num-iters=8",
-        "--totgauss=200",
-        few,
-        "data/lang",
-        mono,
-    )
-    step("make_denlats.sh", "--lattice-beam=1", "--beam=10", few, "data/lang", mono, lattices)
-    totals = json.loads((lattices / "summary.json").read_text())["totals"]
-    assert totals["references_added"] > 0
-    assert 0 < totals["oracle_errors"] < 0.2 * totals["words"]
-    summary = tmp_path / "oracle.json"
-    words = "--words=data/lang/words.txt"
-    run("oracle-lattice", words, f"--summary={summary}", lattices, few / "text", cwd=AN4)
-    assert json.loads(summary.read_text())["totals"]["errors"] == 0

@@ -28,7 +28,7 @@ from dtlib.nnet.schedule import Schedule
 from dtlib.scores import MatrixScores
 from dtlib.search.decoder import Beams
 
-from support import REFERENCE, ROOT, all_paths, needs_shared, toy_compiler, toy_transitions
+from support import ROOT, all_paths, toy_compiler, toy_transitions
 
 torch = pytest.importorskip("torch")
 
@@ -232,12 +232,11 @@ def test_a_harmful_epoch_is_undone(rng):
     np.testing.assert_equal(trainer.descent.state(), before)
 
 
-@needs_shared
-def test_the_manuals_example_trains(tmp_path, monkeypatch):
+def test_the_manuals_example_trains(tiny, tmp_path, monkeypatch):
     code = re.search(r"```python\n(.*?)```", (ROOT / "docs/networks.md").read_text(), re.DOTALL)[1]
     for name in ("feats.ark", "ali.ark", "lat.ark"):
-        (tmp_path / name).symlink_to(REFERENCE / name)
-    (tmp_path / "final.mdl").symlink_to(REFERENCE / "start.mdl")
+        (tmp_path / name).symlink_to(tiny / "plain" / name)
+    (tmp_path / "final.mdl").symlink_to(tiny / "plain/start.mdl")
     monkeypatch.chdir(tmp_path)
     network = torch.nn.Linear(
         39,
