@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtlib.errors import InputError
+from dtlib.io import _kaldi_io
 from dtlib.io.encoding import MAX_ELEMENTS, Format, Reader, Writer
 from dtlib.io.streams import TruncatedError
 from dtlib.native import _kernels
@@ -18,7 +19,8 @@ __all__ = ["COMPRESSED_MATRIX", "MATRIX", "VECTOR", "Array", "select_range"]
 Array: TypeAlias = NDArray[np.floating[Any]]
 
 _TEXT_BLOCK = 1 << 16  # values formatted at a time; each is a Python object meanwhile
-_DTYPES = {ord("F"): "<f4", ord("D"): "<f8"}
+_DTYPES = {ord("F"): np.dtype("<f4"), ord("D"): np.dtype("<f8")}
+_SIZE = struct.Struct("<bi")
 _BINARY_TYPES = {
     b"FM ": "a matrix",
     b"DM ": "a matrix",
@@ -56,6 +58,28 @@ def _read_compressed(reader: Reader, kind: bytes) -> Array:
     return np.asarray(np.float32(minimum) + codes * np.float32(span / levels), np.float32)
 
 
+def _read_plain(reader: Reader, kind: bytes, shape: tuple[int, ...], size: int) -> Array:
+    dtype = _DTYPES[kind[0]]
+    values = reader.read(size * dtype.itemsize)
+    if len(values) in _kaldi_io.SIZES:
+        return _kaldi_io.decode(kind, shape, values)
+    return np.ndarray(shape, dtype, values).copy()
+
+
+def _write_plain(writer: Writer, array: Array) -> None:
+    if array.nbytes in _kaldi_io.SIZES:
+        for piece in _kaldi_io.encode(array):
+            writer.raw(piece)
+        return
+    header = b"D" if array.itemsize == 8 else b"F"
+    header += b"M " if array.ndim == 2 else b"V "
+    # Kaldi refuses an empty matrix unless both of its sizes are zero.
+    for size in array.shape:
+        header += _SIZE.pack(4, size if array.size else 0)
+    writer.raw(header)
+    writer.raw(array.tobytes())
+
+
 def _read_matrix(reader: Reader) -> Array:
     if not reader.binary:
         return _parse_matrix(reader.bracketed())
@@ -63,8 +87,7 @@ def _read_matrix(reader: Reader) -> Array:
     if kind.startswith(b"CM"):
         return _read_compressed(reader, kind)
     rows, cols = reader.count("rows"), reader.count("columns")
-    size = reader.check_count(rows * cols, "values")
-    return reader.array(size, _DTYPES[kind[0]]).reshape(rows, cols)
+    return _read_plain(reader, kind, (rows, cols), reader.check_count(rows * cols, "values"))
 
 
 def _parse_matrix(text: bytes) -> Array:
@@ -86,8 +109,8 @@ def _narrowed(values: Array, text: bytes) -> Array:
 
 def _read_vector(reader: Reader) -> Array:
     if reader.binary:
-        kind = _read_type(reader, "a vector")
-        return reader.array(reader.count("values"), _DTYPES[kind[0]])
+        kind, size = _read_type(reader, "a vector"), reader.count("values")
+        return _read_plain(reader, kind, (size,), size)
     text = reader.bracketed()
     if b"\n" in text.strip():
         raise InputError("expected a vector but found a matrix")
@@ -97,11 +120,7 @@ def _read_vector(reader: Reader) -> Array:
 def _write_array(writer: Writer, array: Array) -> None:
     double = array.dtype == np.float64
     if writer.binary:
-        writer.token((b"D" if double else b"F") + (b"M" if array.ndim == 2 else b"V"))
-        # Kaldi refuses an empty matrix unless both of its sizes are zero.
-        for size in array.shape:
-            writer.integer(size if array.size else 0)
-        writer.raw(array.astype("<f8" if double else "<f4", copy=False).tobytes())
+        _write_plain(writer, array.astype("<f8" if double else "<f4", copy=False))
         return
     number = b"%.17g " if double else b"%.9g "
     if array.ndim == 2 and array.size:
