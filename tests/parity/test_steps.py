@@ -58,8 +58,8 @@ def test_kaldis_model_and_graph_decode_as_in_kaldi(tmp_path):
 
 def test_alignments_are_kaldis(tmp_path):
     few, out = tmp_path / "few", tmp_path / "ali"
-    run("data-subset", "--num-speakers=5", "data/train", few, cwd=AN4)
-    run(ROOT / "steps/align_si.sh", "--nj=1", few, "data/lang", "exp/tri", out, cwd=AN4)
+    run("data-subset", "--num-speakers=10", "data/train", few, cwd=AN4)
+    run(ROOT / "steps/align_si.sh", few, "data/lang", "exp/tri", out, cwd=AN4)
     ours = load(out / "ali.1.gz", INTEGERS)
     first, second = (load(AN4 / f"exp/tri_ali/ali.{job}.gz", INTEGERS) for job in (1, 2))
     theirs = first | second

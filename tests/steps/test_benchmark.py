@@ -17,22 +17,21 @@ def experiment(tiny, tmp_path_factory):
     return path
 
 
-def benchmark(experiment, out, job, *first_on_path):
+def benchmark(experiment, out, jobs, *first_on_path):
     """Kaldi's programs are hidden, wherever they are installed."""
     folders = [ROOT / "bin", os.path.dirname(sys.executable), *os.get_exec_path()]
     kept = [folder for folder in folders if not os.path.exists(f"{folder}/gmm-acc-stats2")]
     env = {"PATH": os.pathsep.join(map(str, [*first_on_path, *kept]))}
-    return attempt(ROOT / "egs/benchmark/run.py", experiment, out, "--only", job, env=env)
+    return attempt(ROOT / "egs/benchmark/run.py", experiment, out, "--only", *jobs.split(), env=env)
 
 
-@pytest.mark.parametrize("job", ["dense", "align"])
-def test_without_kaldi_the_rival_is_the_portable_path(job, experiment, tmp_path):
-    result = benchmark(experiment, tmp_path, job)
+def test_without_kaldi_the_rival_is_the_portable_path(experiment, tmp_path):
+    result = benchmark(experiment, tmp_path, "dense align")
     assert result.returncode == 0, result.stderr
     assert "Kaldi is not on PATH" in result.stdout
     found = json.loads((tmp_path / "results.json").read_text())
     assert found["rival"] == "portable"
-    assert found["jobs"][job]["agree"]
+    assert [job["agree"] for job in found["jobs"].values()] == [True, True]
 
 
 def test_outputs_that_differ_fail_the_run(experiment, tmp_path):

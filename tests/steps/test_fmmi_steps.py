@@ -68,6 +68,7 @@ def test_plain_posteriors_of_a_clustered_ubm_learn_without_lattices(tiny, data, 
 def test_the_model_goes_on_when_held_out_speakers_stop_the_features(tiny, data, tmp_path):
     run("data-subset", "--num-speakers=3", "data/test", tmp_path / "dev", cwd=tiny)
     options = ["--schedule=ffm", "--gain=0.0", "--learning-rate=20", "--l2-weight=0", "--nj=1"]
+    options += ["--indirect=false"]  # or the model would follow the features, however far
     options += ["--max-rejections=1", f"--dev={tmp_path}/dev", "--graph=exp/mono/graph"]
     trained(
         tiny,

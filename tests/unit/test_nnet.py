@@ -19,7 +19,10 @@ from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.features.transforms import add_deltas
 from dtlib.io.acoustic_models import ANY_MODEL
 from dtlib.io.encoding import Reader
+from dtlib.io.lattices import LATTICE
+from dtlib.io.matrices import MATRIX
 from dtlib.io.networks import NETWORK
+from dtlib.io.sequences import INTEGERS
 from dtlib.lattice.cutting import WordBoundaries
 from dtlib.nnet.augment import distorted, stretched
 from dtlib.nnet.batches import shuffled_batches
@@ -28,7 +31,7 @@ from dtlib.nnet.schedule import Schedule
 from dtlib.scores import MatrixScores
 from dtlib.search.decoder import Beams
 
-from support import ROOT, all_paths, toy_compiler, toy_transitions
+from support import ROOT, all_paths, load, toy_compiler, toy_transitions
 
 torch = pytest.importorskip("torch")
 
@@ -250,7 +253,11 @@ def test_the_manuals_example_trains(tiny, tmp_path, monkeypatch):
     }
     first = network.bias.detach().clone()
     exec(code, names)
-    with names["features"], names["alignments"]:
-        inputs = torch.from_numpy(names["features"].get(names["key"]))
-    loss, example = names["loss"], names["example"]
-    assert loss(network(inputs), example) < loss(first.expand(len(inputs), -1), example)
+    with names["features"], names["alignments"]:  # the example leaves them open
+        features, alignments = load("feats.ark", MATRIX), load("ali.ark", INTEGERS)
+    before = after = 0
+    for key, lattice in load("lat.ark", LATTICE).items():
+        inputs, example = torch.from_numpy(features[key]), Example(alignments[key], lattice)
+        before += names["loss"](first.expand(len(inputs), -1), example)
+        after += names["loss"](network(inputs), example)
+    assert after < before
