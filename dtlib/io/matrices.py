@@ -19,7 +19,7 @@ __all__ = ["COMPRESSED_MATRIX", "MATRIX", "VECTOR", "Array", "select_range"]
 Array: TypeAlias = NDArray[np.floating[Any]]
 
 _TEXT_BLOCK = 1 << 16  # values formatted at a time; each is a Python object meanwhile
-_DTYPES = {ord("F"): np.dtype("<f4"), ord("D"): np.dtype("<f8")}
+_DTYPES: dict[int, np.dtype[Any]] = {ord("F"): np.dtype("<f4"), ord("D"): np.dtype("<f8")}
 _SIZE = struct.Struct("<bi")
 _BINARY_TYPES = {
     b"FM ": "a matrix",

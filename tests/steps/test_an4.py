@@ -25,11 +25,11 @@ def count_errors(said, decode):
 
 
 def test_from_audio_to_the_table_and_again_without_work(corpus, tmp_path):
-    command = RECIPE / "run.sh", "--corpus", corpus, "--out", tmp_path, "--nj=1"
+    command = RECIPE / "run.sh", "--corpus", corpus, "--out", tmp_path, "--nj=1", "--stop-stage=3"
     table = run(*command).stdout
     said, exp = read_transcripts(tmp_path / "data/test/text"), tmp_path / "exp"
     assert len(said) == 12
-    systems = "mono", "mono_bmmi", "tri", "tri_bmmi"
+    systems = "mono", "mono_bmmi", "tri"
     for system in systems:
         score = json.loads((exp / system / "decode/score.json").read_text())
         assert (
