@@ -67,7 +67,7 @@ def align(
     """
     check_choice("ctm_unit", ctm_unit, ("word", "phone"))
     loaded, name = load_scorer(model, corpus.loglikes)
-    supervision = Supervision.of(corpus, name, tree)
+    supervision = Supervision(corpus, name, tree)
     graph_of = supervision.compiler(loaded.transitions, self_loop_scale)
     tally = corpus._tally("feats")
     with ExitStack() as stack:

@@ -3,9 +3,8 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
 from itertools import islice
-from typing import TYPE_CHECKING, TypeVar
+from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
 from dtlib.errors import UnusableUtteranceError, blame
 from dtlib.io.encoding import Format
@@ -26,8 +25,7 @@ _T = TypeVar("_T")
 _LATTICES_CHECKED = 3
 
 
-@dataclass(frozen=True)
-class Share:
+class Share(NamedTuple):
     """The part of the data that one job works on."""
 
     job: Job = WHOLE
@@ -55,7 +53,7 @@ class Share:
         return islice(entries, self.worker.number - 1, None, self.worker.count)
 
     def among(self, workers: int) -> list[Share]:
-        return [replace(self, worker=Job(n, workers)) for n in range(1, workers + 1)]
+        return [self._replace(worker=Job(n, workers)) for n in range(1, workers + 1)]
 
     def lattices(self, source: str, tally: Tally) -> Iterator[tuple[str, Lattice]]:
         from dtlib.io.lattices import LATTICE

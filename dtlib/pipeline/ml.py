@@ -82,7 +82,7 @@ def accumulate_transcripts(
     """Align each transcript, by "viterbi" or "baum-welch", and gather ML statistics."""
     check_choice("method", method, METHODS[:2])
     (loaded, name), tally = load(model, GMM_MODEL), corpus._tally("feats")
-    expectation = Expectation(Supervision.of(corpus, name, tree))
+    expectation = Expectation(Supervision(corpus, name, tree))
     with Acoustics(loaded, name, corpus) as acoustics:
         total = expectation(loaded, method, acoustics.utterances(tally), tally)
     if alignments_out is not None:
@@ -112,7 +112,7 @@ def train_gmm(
     for method, _ in plan:
         check_choice("a method", method, METHODS)
     model, name = load(model, GMM_MODEL)
-    expectation, share = Expectation(Supervision.of(corpus, name, tree)), corpus._share
+    expectation, share = Expectation(Supervision(corpus, name, tree)), corpus._share
     if merge_first:
         model = replace(model, gmm=merged(model.gmm))
     cache: dict[str, Features | None] = {}

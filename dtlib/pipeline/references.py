@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -27,13 +27,13 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 
-@dataclass(frozen=True)
 class References:
     """What is known of the references beyond their alignments."""
 
-    silence_phones: tuple[int, ...] | None
-    lang: str | None
-    text: str | None
+    def __init__(
+        self, silence_phones: tuple[int, ...] | None, lang: str | None, text: str | None
+    ) -> None:
+        self.silence_phones, self.lang, self.text = silence_phones, lang, text
 
     @cached_property
     def directory(self) -> LangDirectory | None:

@@ -1,7 +1,6 @@
 """Graphs and trees that fit a model, and the graphs of transcripts."""
 
 import os
-from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
 
@@ -36,18 +35,12 @@ def read_tree(name: str | None, model: str, transitions: TransitionModel) -> Tre
     return tree
 
 
-@dataclass(frozen=True)
 class Supervision:
     """The files from which the graph of each transcript is made."""
 
-    model: str
-    lang: str
-    text: str
-    tree: str
-
-    @classmethod
-    def of(cls, corpus: Corpus, model: str, tree: str | None) -> "Supervision":
-        return cls(model, corpus._need("lang"), corpus._need("text"), tree or corpus._tree(model))
+    def __init__(self, corpus: Corpus, model: str, tree: str | None) -> None:
+        self.model, self.tree = model, tree or corpus._tree(model)
+        self.lang, self.text = corpus._need("lang"), corpus._need("text")
 
     @cached_property
     def directory(self) -> LangDirectory:
