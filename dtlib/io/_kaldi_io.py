@@ -32,7 +32,7 @@ __all__: list[str] = []
 
 # The sizes in bytes that it is given. It multiplies them in 32 bits, and it reads a byte of a
 # vector's header inside an `assert`, which `python -O` removes.
-SIZES = range(1 << 21, 1 << 31) if __debug__ else range(0)
+SIZES = range(1 << 22, 1 << 31) if __debug__ else range(0)
 
 _SIZE = struct.Struct("<bi")
 
