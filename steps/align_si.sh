@@ -8,41 +8,40 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-beam=20          # the beam of the search
-retry_beam=200   # the beam of a second try
-ctm=""           # word or phone
-transform_dir="" # where the speakers' fMLLR is; by default SRC-DIR, if it has any
-max_skipped=0.1  # fail if more than this share of the utterances is skipped
-nj=2             # parallel jobs
-stage=0          # 1 only checks the alignments that are there
+beam=20          # <POSITIVE> the beam of the search
+retry_beam=200   # <POSITIVE> the beam of a second try
+ctm=""           # <word|phone> word or phone
+transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
+max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
+nj=2             # <COUNT> parallel jobs
+stage=0          # <INTEGER> 1 only checks the alignments that are there
 parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/L.fst" "$src"/{final.mdl,tree}
+require_apart "$dir" "$src" "$transform_dir"
 check_phones "$lang" "$src"
-inherit "$src" "$dir"
-rm -f "$dir"/{trans.*,num_jobs,ctm,final.mdl}
-cat "$src/final.mdl" >"$dir/final.mdl"
-transforms_from "${transform_dir:-$src}"
-times=()
-if [[ -n $ctm ]]; then times=(--ctm="$dir/ctm.JOB" --ctm-unit="$ctm"); fi
+transforms=$(transforms_in "${transform_dir:-$src}")
+claim "$dir" num_jobs ctm
+
+inherit "$src" "$dir" final.{mdl,occs,fmpe}
+rm -f "$dir"/trans.*
 
 if ((stage <= 0)); then
-  split_data "$data"
+  job_data=$(split_data "$data" "$nj")
   run JOB=1:"$nj" "$dir/log/align.JOB.log" \
-    force-align --job=JOB/"$nj" --beam="$beam" --retry-beam="$retry_beam" "${transforms[@]}" \
-    "${times[@]}" --summary="$dir/log/align.JOB.json" \
+    force-align --job=JOB/"$nj" --beam="$beam" --retry-beam="$retry_beam" --transform-dir="$transforms" \
+    ${ctm:+"--ctm=$dir/ctm.JOB" "--ctm-unit=$ctm"} --summary="$dir/log/align.JOB.json" \
     "$dir/final.mdl" "$lang" "$job_data" "$job_data/text" "ark:$dir/ali.JOB.gz"
 fi
-check_jobs "$data" "$dir/log/align" "$dir/summary.json"
+check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
+  --summary="$dir/summary.json" "$dir/log/align.%.json"
 
-if [[ -n $ctm ]]; then
-  for ((job = 1; job <= nj; job++)); do cat "$dir/ctm.$job"; done >"$dir/ctm.tmp"
-  mv "$dir/ctm.tmp" "$dir/ctm"
-fi
-if ((${#transforms[@]})); then # later steps look for them beside the alignments
-  for ((job = 1; job <= nj; job++)); do
-    cat "${transform_dir:-$src}"/trans.[0-9]* >"$dir/trans.$job"
-  done
-fi
-echo "$nj" >"$dir/num_jobs"
+times=()
+for ((job = 1; job <= nj; job++)); do
+  times+=("$dir/ctm.$job")
+  # Later steps look for the transforms beside the alignments.
+  if [[ -n $transforms ]]; then save "$dir/trans.$job" cat "$transforms"/trans.[0-9]*; fi
+done
+if [[ -n $ctm ]]; then save "$dir/ctm" cat "${times[@]}"; fi
+save "$dir/num_jobs" echo "$nj"

@@ -9,16 +9,16 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-max_skipped=0.1      # fail if more than this share of the utterances is skipped
+max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
 parse_arguments 1-3 "$@"
 data=${args[0]}
 logs=${args[1]:-$data/log} dir=${args[2]:-$data/data}
 
 require_files "$data/feats.scp" "$data/utt2spk"
 name=$(basename "$(cd "$data" && pwd)")
-claim "$data" "$data/spk2utt"
-mkdir -p "$logs" "$dir"
-rm -f "$data/cmvn.scp"
+writes_in "$logs" "$dir"
+claim "$data" cmvn.scp
 
+mkdir -p "$dir"
 run "$logs/cmvn_$name.log" make-cmvn --max-skipped="$max_skipped" "$data" "$dir/cmvn_$name.ark"
-mv "$dir/cmvn_$name.scp" "$data/cmvn.scp"
+copy_file "$dir/cmvn_$name.scp" "$data/cmvn.scp"

@@ -12,29 +12,26 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-lm=unigram       # unigram or bigram (of DATA/text), uniform, lang (LANG/G.fst), or an ARPA file
-graph=""         # use this graph directory instead of making one
-model=""         # the model; by default SRC-DIR/final.mdl
-acwt=0.1         # acoustic scale
-beam=18          # the beam of the search
-lattice_beam=10  # keep the paths this near the best
-max_active=5000  # the most tokens on a frame
-max_mem=20000000 # bytes for determinising a lattice
-transform_dir="" # where the speakers' fMLLR is; by default SRC-DIR, if it has any
-max_skipped=0.1  # fail if more than this share of the utterances is skipped
-nj=2             # parallel jobs
-stage=0          # 1 keeps the graph that is there
+lm=unigram       # <unigram|bigram|uniform|lang|FILE> unigram or bigram (of DATA/text), uniform, lang (LANG/G.fst), or an ARPA file
+graph=""         # <DIR> use this graph directory instead of making one
+model=""         # <FILE> the model; by default SRC-DIR/final.mdl
+acwt=0.1         # <POSITIVE> acoustic scale
+beam=18          # <POSITIVE> the beam of the search
+lattice_beam=10  # <SIZE> keep the paths this near the best
+max_active=5000  # <COUNT> the most tokens on a frame
+max_mem=20000000 # <COUNT> bytes for determinising a lattice
+transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
+max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
+nj=2             # <COUNT> parallel jobs
+stage=0          # <INTEGER> 1 keeps the graph that is there
 parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 model=${model:-$src/final.mdl}
-require_files "$data"/{feats.scp,text,utt2spk} "$lang/phones.txt" "$model"
+require_files "$data"/{feats.scp,text,utt2spk} "$lang/phones.txt" "$model" ${graph:+"$graph/HCLG.fst"}
 check_phones "$lang" "$src"
-claim "$dir"
-mkdir -p "$dir/log"
-rm -f "$dir/num_jobs"
-cat "$lang/phones.txt" >"$dir/phones.txt"
-transforms_from "${transform_dir:-$src}"
+claim "$dir" num_jobs
+copy_file "$lang/phones.txt" "$dir/phones.txt"
 
 if [[ -z $graph ]] && ((stage <= 0)); then
   case $lm in
@@ -51,11 +48,12 @@ if [[ -z $graph ]] && ((stage <= 0)); then
   run "$dir/log/graph.log" make-graph "$with_grammar" "$src" "$dir/dengraph"
 fi
 
-split_data "$data"
+job_data=$(split_data "$data" "$nj")
 run JOB=1:"$nj" "$dir/log/decode.JOB.log" \
   decode-lattices --job=JOB/"$nj" --acoustic-scale="$acwt" --beam="$beam" \
   --lattice-beam="$lattice_beam" --max-active="$max_active" --max-mem="$max_mem" \
-  --text="$job_data/text" --lang="$lang" "${transforms[@]}" --summary="$dir/log/decode.JOB.json" \
-  "$model" "${graph:-$dir/dengraph}/HCLG.fst" "$job_data" "ark:$dir/lat.JOB.gz"
-check_jobs "$data" "$dir/log/decode" "$dir/summary.json"
-echo "$nj" >"$dir/num_jobs"
+  --text="$job_data/text" --lang="$lang" --transform-dir="$(transforms_in "${transform_dir:-$src}")" \
+  --summary="$dir/log/decode.JOB.json" "$model" "${graph:-$dir/dengraph}/HCLG.fst" "$job_data" "ark:$dir/lat.JOB.gz"
+check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
+  --summary="$dir/summary.json" "$dir/log/decode.%.json"
+save "$dir/num_jobs" echo "$nj"

@@ -9,30 +9,31 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-mfcc_config=""       # make-mfcc's options; by default conf/mfcc.conf, if there is one
-compress=true        # store 16 bits a value
-max_skipped=0.1      # fail if more than this share of the utterances is skipped
-nj=2                 # parallel jobs
+mfcc_config=""  # <FILE> make-mfcc's options; by default conf/mfcc.conf, if there is one
+compress=true   # store 16 bits a value
+max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+nj=2            # <COUNT> parallel jobs
 parse_arguments 1-3 "$@"
 data=${args[0]}
 logs=${args[1]:-$data/log} dir=${args[2]:-$data/data}
 
 if [[ -z $mfcc_config && -f conf/mfcc.conf ]]; then mfcc_config=conf/mfcc.conf; fi
-require_files "$data/wav.scp" "$data/utt2spk" ${mfcc_config:+"$mfcc_config"}
+require_files "$data"/{wav.scp,utt2spk}
+if [[ -f $data/segments ]]; then require_files "$data/segments"; fi
+if [[ -n $mfcc_config && -f $data/feats.scp ]]; then check-options make-mfcc --config="$mfcc_config"; fi
 name=$(basename "$(cd "$data" && pwd)")
-claim "$data" "$data/segments"
-mkdir -p "$logs" "$dir"
-rm -f "$data"/{feats.scp,cmvn.scp,utt2num_frames} # they describe the old features
-command rm -f "$dir/.raw_mfcc_$name".*.tmp # of killed jobs, so on every run
+writes_in "$logs" "$dir"
+claim "$data" feats.scp cmvn.scp utt2num_frames # they describe the old features
 
-split_data "$data"
+mkdir -p "$dir"
+rm -f "$dir/.raw_mfcc_$name".*.tmp # of killed jobs
+job_data=$(split_data "$data" "$nj")
 run JOB=1:"$nj" "$logs/make_mfcc_$name.JOB.log" \
   make-mfcc ${mfcc_config:+"--config=$mfcc_config"} --compress="$compress" --job=JOB/"$nj" \
   --summary="$logs/make_mfcc_$name.JOB.json" "$job_data" "$dir/raw_mfcc_$name.JOB.ark"
-locally check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
+check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
   "$logs/make_mfcc_$name.%.json"
 
-for ((job = 1; job <= nj; job++)); do
-  cat "$dir/raw_mfcc_$name.$job.scp"
-done | LC_ALL=C sort >"$data/.feats.scp.tmp"
-mv "$data/.feats.scp.tmp" "$data/feats.scp"
+indexes=()
+for ((job = 1; job <= nj; job++)); do indexes+=("$dir/raw_mfcc_$name.$job.scp"); done
+save "$data/feats.scp" env LC_ALL=C sort "${indexes[@]}"

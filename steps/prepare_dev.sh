@@ -9,10 +9,10 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-graph=""         # the graph directory; by default one is made from LANG/G.fst
-transform_dir="" # where these speakers' fMLLR is
-lattice_beam=10  # wide, so that the lattices hold the mistakes of later models too
-nj=2             # parallel jobs
+graph=""         # <DIR> the graph directory; by default one is made from LANG/G.fst
+transform_dir="" # <DIR> where these speakers' fMLLR is
+lattice_beam=10  # <SIZE> wide, so that the lattices hold the mistakes of later models too
+nj=2             # <COUNT> parallel jobs
 parse_arguments 4 "$@"
 dev=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
@@ -20,19 +20,14 @@ require_files "$dev"/{feats.scp,text,utt2spk} "$src/final.mdl"
 require_grammar "$lang" "$graph"
 claim "$dir"
 
-link_graph() {
-  [[ ! $graph -ef $dir/graph ]] || return 0
-  rm -rf "$dir/graph"
-  ln -s "$(cd "$graph" && pwd)" "$dir/graph"
-}
 if [[ -z $graph ]]; then
   graph=$dir/graph
+  if [[ -L $graph ]]; then rm "$graph"; fi
   run "$dir/log/graph.log" make-graph "$lang" "$src" "$graph"
-else
-  require_files "$graph"/{HCLG.fst,words.txt}
-  locally link_graph
+elif [[ ! $graph -ef $dir/graph ]]; then
+  rm -rf "$dir/graph"
+  ln -s "$(cd "$graph" && pwd)" "$dir/graph"
 fi
-shared=(--cmd "$cmd" --nj "$nj" --transform-dir "$transform_dir")
-locally "$steps/align_si.sh" "${shared[@]}" "$dev" "$lang" "$src" "$dir/ali"
-locally "$steps/decode.sh" "${shared[@]}" --model "$src/final.mdl" --acwt 0.1 --beam 18 \
+step align_si.sh --nj "$nj" --transform-dir "$transform_dir" "$dev" "$lang" "$src" "$dir/ali"
+step decode.sh --nj "$nj" --transform-dir "$transform_dir" --model "$src/final.mdl" --acwt 0.1 --beam 18 \
   --lattice-beam "$lattice_beam" "$graph" "$dev" "$dir" >&2

@@ -9,32 +9,32 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-model=""             # the model; by default final.mdl above DECODE-DIR
-transform_dir=""     # where the test speakers' fMLLR is; by default OLD-DECODE-DIR
-lm_weight=10         # the LM weight to score at
-word_penalty=0       # the cost of a word
-tuned_on=""          # take those two from this scored directory of held-out speakers
-max_skipped=0.1      # fail if more than this share of the utterances is skipped
-nj=""                # parallel jobs; by default, one for each lattice archive
-stage=0              # 1 only scores
+model=""         # <FILE> the model; by default final.mdl above DECODE-DIR
+transform_dir="" # <DIR> where the test speakers' fMLLR is; by default OLD-DECODE-DIR
+lm_weight=10     # <WEIGHTS> the LM weight to score at
+word_penalty=0   # <NUMBERS> the cost of a word
+tuned_on=""      # <DIR|FILE> take those two from this scored directory of held-out speakers
+max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
+nj=""            # <COUNT> parallel jobs; by default, one for each lattice archive
+stage=0          # <INTEGER> 1 only scores
 parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} old=${args[2]} dir=${args[3]}
 
 model=${model:-$(dirname "$dir")/final.mdl}
 require_files "$data/feats.scp" "$lang/words.txt" "$old/lat.1.gz" "$model"
-[[ ! $old -ef $dir ]] || die "$dir: the output directory must not be an input"
+require_apart "$dir" "$old"
+require_tuning "$tuned_on"
 nj=${nj:-$(count_archives "$old")}
-transforms_from "${transform_dir:-$old}"
-claim "$dir"
+claim "$dir" score.json
 
 if ((stage <= 0)); then
-  rm -f "$dir"/lat.*.gz "$dir/num_jobs"
+  rm -f "$dir/num_jobs"
   run JOB=1:"$nj" "$dir/log/rescore.JOB.log" \
-    rescore-lattice --job=JOB/"$nj" "${transforms[@]}" --utterances="$data/utt2spk" \
-    --summary="$dir/log/rescore.JOB.json" "$model" "$old" "$data" "ark:$dir/lat.JOB.gz"
-  check_jobs "$data" "$dir/log/rescore" "$dir/summary.json" "no lattice"
-  echo "$nj" >"$dir/num_jobs"
+    rescore-lattice --job=JOB/"$nj" --transform-dir="$(transforms_in "${transform_dir:-$old}")" \
+    --utterances="$data/utt2spk" --summary="$dir/log/rescore.JOB.json" "$model" "$old" "$data" "ark:$dir/lat.JOB.gz"
+  check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --missing="no lattice" \
+    --max-skipped="$max_skipped" --summary="$dir/summary.json" "$dir/log/rescore.%.json"
+  save "$dir/num_jobs" echo "$nj"
 fi
 
-locally "$steps/score.sh" --lm-weight "$lm_weight" --word-penalty "$word_penalty" --tuned-on "$tuned_on" \
-  "$data" "$lang" "$dir"
+step score.sh --lm-weight "$lm_weight" --word-penalty "$word_penalty" --tuned-on "$tuned_on" "$data" "$lang" "$dir"

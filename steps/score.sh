@@ -10,9 +10,9 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-tuned_on=""     # a scored directory of held-out speakers, which gives LM weight and word penalty
-lm_weight=""    # a weight, a list or a range; by default 5:25
-word_penalty="" # a penalty or a list; by default 0,0.5,1
+tuned_on=""     # <DIR|FILE> a scored directory of held-out speakers, which gives LM weight and word penalty
+lm_weight=""    # <WEIGHTS> a weight, a list or a range; by default 5:25
+word_penalty="" # <NUMBERS> a penalty or a list; by default 0,0.5,1
 parse_arguments 3 "$@"
 data=${args[0]} lang=${args[1]} dir=${args[2]}
 

@@ -14,31 +14,39 @@
 # shellcheck source=lib/criteria.sh
 . "$steps/lib/criteria.sh"
 
-criterion=""    # fd, mmi, mpe, mwe, mpfe, smbr, mce or lfmmi; by default fd, and mmi with DENLAT-DIR
-num_iters=3     # EM iterations
-confusions=ml   # the score that the criterion sees: ml, or combined
-weighting=state # one weight for each state, or for each gaussian
-num_gaussians=0 # of all anti-models together; 0 for those of the ML model that get enough data
-min_count=10    # a Gaussian with fewer negative frames is merged; a pdf with fewer gets none
+criterion=""    # any that `criterion-info --help` lists; by default fd, and mmi with DENLAT-DIR
+num_iters=3     # <WHOLE> EM iterations
+confusions=ml   # <ml|combined> the score that the criterion sees: ml, or combined
+weighting=state # <state|gaussian> one weight for each state, or for each gaussian
+num_gaussians=0 # <WHOLE> of all anti-models together; 0 for those of the ML model that get enough data
+min_count=10    # <SIZE> a Gaussian with fewer negative frames is merged; a pdf with fewer gets none
 parse_arguments 4-5 "$@"
-data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats="" dir=${args[${#args[@]} - 1]}
+data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=none dir=${args[${#args[@]} - 1]}
 if ((${#args[@]} == 5)); then denlats=${args[3]} criterion=${criterion:-mmi}; fi
 
-accumulate() {
-  run JOB=1:"$nj" "$work/log/acc.$1.JOB.log" \
-    acc-stats-anti "${objective[@]}" "${reading[@]}" ${lattices:+"--lattices=$lattices"} \
-    --confusions="$confusions" --summary="$work/log/acc.$1.JOB.json" \
-    "$work/$1.mdl" "$feats" "$alignments" "$work/num.$1.JOB.acc" "$work/anti.$1.JOB.acc"
-  sum_jobs "$work/log/sum.$1" "$work"/{num,anti}."$1".%.acc
-}
+declare -A loop facts
+declare -a objective reading sums
+choose_criterion objective facts "${criterion:-fd}" "$alidir" "$denlats" "$dir"
+open_loop loop "$data" "$lang" "$alidir" "${facts[lattices]}" "$dir" "$(repeated m "$num_iters")"
+if ${facts[graph]}; then make_denominator_graph "$data" "$lang" "$alidir" "$dir"; fi
+judge loop 0 "${objective[@]}"
 
-# EM has no step to shorten, so the loop's step size scales the anti-models' weights.
-update() {
-  run "$work/log/update.$1.log" \
-    est-antimodel --num-jobs="$parts" --weighting="$weighting" --weight-scale="$2" \
-    --num-gaussians="$num_gaussians" --min-count="$min_count" --summary="$work/log/update.$1.json" \
-    "$work/$1.mdl" "$work/num.$1.%.acc" "$work/anti.$1.%.acc" "$work/$(($1 + 1)).mdl"
-}
+while next_move loop; do
+  work=${loop[work]} x=${loop[iteration]}
+  prepare_move loop reading
 
-use_criterion "${criterion:-fd}"
-train
+  run JOB=1:"$nj" "$work/log/acc.$x.JOB.log" \
+    acc-stats-anti "${objective[@]}" "${reading[@]}" --lattices="${loop[lattices]}" \
+    --confusions="$confusions" --summary="$work/log/acc.$x.JOB.json" "$work/$x.mdl" \
+    "${loop[feats]}" "${loop[alignments]}" "$work/num.$x.JOB.acc" "$work/anti.$x.JOB.acc"
+  check_move loop
+  sum_jobs sums sum-stats "$nj" "$work/log/sum.$x" "$work"/{num,anti}."$x".%.acc
+
+  # EM has no step to shorten, so the loop's step size scales the anti-models' weights.
+  run "$work/log/update.$x.log" \
+    est-antimodel --weighting="$weighting" --weight-scale="${loop[step]}" --num-gaussians="$num_gaussians" \
+    --min-count="$min_count" --summary="$work/log/update.$x.json" "$work/$x.mdl" "${sums[@]}" "$work/$((x + 1)).mdl"
+
+  judge loop $((x + 1)) "${objective[@]}"
+done
+close_loop loop

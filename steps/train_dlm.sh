@@ -12,41 +12,44 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-num_parts=4     # parts of the speakers
-graph=""        # the graph directory; by default one is made from LANG/G.fst
+num_parts=4     # <COUNT> parts of the speakers
+graph=""        # <DIR> the graph directory; by default one is made from LANG/G.fst
 bigram=false    # decode each part with a bigram of the other parts' text instead
 dlm_opts=""     # for dlm-train, such as "--whole-lattices --order=3"
-max_skipped=0.1 # fail if more than this share of the utterances is skipped
-nj=2            # parallel jobs
-stage=0         # 1 trains on the lattices that are there
+max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+nj=2            # <COUNT> parallel jobs
+stage=0         # <INTEGER> 1 trains on the lattices that are there
 parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
 
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/words.txt" "$alidir/final.mdl"
 ((num_parts > 1)) || die "--num-parts must be at least 2"
 if $bigram && [[ -n $graph ]]; then die "give --graph or --bigram, not both"; fi
-claim "$dir"
-rm -f "$dir"/{dlm.json,report.json}
+$bigram || ((stage > 0)) || require_grammar "$lang" "$graph"
+declare -a options
+tool_options options dlm-train --dlm-opts "$dlm_opts"
+claim "$dir" dlm.json report.json
+
+# speakers_of_part N: dealt out in turn, because names that sort together often are of one sex or place.
+speakers_of_part() {
+  awk '{ sub(/\r$/, "") } NF { print $2 }' "$data/utt2spk" | LC_ALL=C sort -u |
+    awk -v n="$1" -v parts="$num_parts" 'NR % parts == n % parts'
+}
 
 lattices=()
 for ((n = 1; n <= num_parts; n++)); do
   part=$dir/part$n grammar=$lang
   lattices+=("$part/dev_start")
   ((stage <= 0)) || continue
-  # Dealt out in turn, because names that sort together often are of one sex or one place.
-  mkdir -p "$part"
-  awk '{ sub(/\r$/, "") } NF { print $2 }' "$data/utt2spk" | LC_ALL=C sort -u |
-    awk -v n="$n" -v parts="$num_parts" 'NR % parts == n % parts' >"$part/speakers"
+  save "$dir/speakers.$n" speakers_of_part "$n"
   if $bigram; then
-    grammar=$part/lang
-    locally data-subset --exclude-speakers="$part/speakers" "$data" "$part/data_fit"
-    locally make-grammar --bigram="$part/data_fit/text" "$lang" "$grammar"
+    grammar=$dir/lang$n
+    data-subset --exclude-speakers="$dir/speakers.$n" "$data" "$dir/data$n"
+    make-grammar --bigram="$dir/data$n/text" "$lang" "$grammar"
   fi
-  locally "$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --speakers "$part/speakers" --graph "$graph" \
-    "$data" "$grammar" "$alidir" "$part"
+  step hold_out.sh --nj "$nj" --speakers "$dir/speakers.$n" --graph "$graph" "$data" "$grammar" "$alidir" "$part"
 done
 
-read -ra options <<<"$dlm_opts"
 run "$dir/log/train.log" dlm-train --lang="$lang" --ref="$data/text" --folds="$num_parts" \
   --max-skipped="$max_skipped" --report="$dir/report.json" "${options[@]}" \
   "${lattices[@]}" "$dir/dlm.json"

@@ -8,24 +8,51 @@
 #   steps/train_mmi.sh --boost 0.1 --hold-out 0.2 data/train data/lang exp/tri_ali exp/tri_denlats exp/tri_bmmi
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/loop.sh
+. "$steps/lib/loop.sh"
 # shellcheck source=lib/ebw.sh
 . "$steps/lib/ebw.sh"
 
-num_iters=4       # iterations
-boost=0           # boosting factor; 0.1 is usual
-acwt=0.1          # acoustic scale
-boost_by=frame    # count errors by frame, as Kaldi does, or by phone, as the paper does
-numerator=alignment # or graph, for forward-backward over the transcript
-nbest=0           # use N-best lists of this length from the lattices; 0 for the whole lattices
-cancel=true       # cancel what numerator and denominator share on a frame
-drop_frames=false # ignore frames whose reference is not in the lattice
-tau=400           # I-smoothing to the previous model
-ml_tau=0          # I-smoothing to the ML estimate
-weight_tau=10     # smoothing of the mixture weights
+num_iters=4         # <WHOLE> iterations
+boost=0             # <SIZE> boosting factor; 0.1 is usual
+acwt=0.1            # <POSITIVE> acoustic scale
+boost_by=frame      # <frame|phone> count errors by frame, as Kaldi does, or by phone, as the paper does
+numerator=alignment # <alignment|graph> or graph, for forward-backward over the transcript
+nbest=0             # <WHOLE> use N-best lists of this length from the lattices; 0 for the whole lattices
+cancel=true         # cancel what numerator and denominator share on a frame
+drop_frames=false   # ignore frames whose reference is not in the lattice
+tau=400             # <SIZE> I-smoothing to the previous model
+weight_tau=10       # <SIZE> smoothing of the mixture weights
 parse_arguments 5 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
 
-accumulator=acc-stats-mmi
 objective=(--criterion=mmi --acoustic-scale="$acwt" --boost="$boost" --cancel="$cancel"
   --drop-frames="$drop_frames" --boost-by="$boost_by" --numerator="$numerator" --nbest="$nbest")
-train
+ml=""
+if is_of_kind POSITIVE "$ml_tau"; then ml=yes; fi
+
+declare -A loop
+declare -a reading sums
+open_loop loop "$data" "$lang" "$alidir" "$denlats" "$dir" "$(repeated m "$num_iters")"
+judge loop 0 "${objective[@]}"
+
+while next_move loop; do
+  work=${loop[work]} x=${loop[iteration]}
+  prepare_move loop reading
+
+  run JOB=1:"$nj" "$work/log/acc.$x.JOB.log" \
+    acc-stats-mmi "${objective[@]}" "${reading[@]}" ${ml:+"--ml-stats=$work/ml.$x.JOB.acc"} \
+    --summary="$work/log/acc.$x.JOB.json" "$work/$x.mdl" "${loop[feats]}" "${loop[lattices]}" \
+    "${loop[alignments]}" "$work/num.$x.JOB.acc" "$work/den.$x.JOB.acc"
+  check_move loop
+  sum_jobs sums sum-stats "$nj" "$work/log/sum.$x" "$work"/{num,den}."$x".%.acc ${ml:+"$work/ml.$x.%.acc"}
+
+  run "$work/log/update.$x.log" \
+    ebw-update --E="$E" --E-schedule="$E_schedule" --iteration=$((x + 1)) --step-size="${loop[step]}" \
+    --tau="$tau" --weight-tau="$weight_tau" ${ml:+"--ml-tau=$ml_tau" "--ml-stats=${sums[3]}"} \
+    --update-flags="$update_flags" --summary="$work/log/update.$x.json" \
+    "$work/$x.mdl" "${sums[@]:0:3}" "$work/$((x + 1)).mdl"
+
+  judge loop $((x + 1)) "${objective[@]}"
+done
+close_loop loop

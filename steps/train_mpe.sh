@@ -6,22 +6,20 @@
 #
 # Example:
 #   steps/train_mpe.sh --hold-out 0.2 data/train data/lang exp/tri_ali exp/tri_denlats exp/tri_mpe
+# shellcheck disable=SC2034 # hand_over passes the options on
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/loop.sh
+. "$steps/lib/loop.sh"
 # shellcheck source=lib/ebw.sh
 . "$steps/lib/ebw.sh"
 # shellcheck source=lib/criteria.sh
 . "$steps/lib/criteria.sh"
 
-criterion=mpe # mpe, mwe, mpfe or smbr
-num_iters=4   # iterations
-tau=""        # I-smoothing to the previous model; by default 25, and 200 for mpfe and smbr
-ml_tau=0      # I-smoothing to the ML estimate
-weight_tau="" # smoothing of the mixture weights; by default 2, and 10 for mpfe and smbr
+criterion=mpe # <mpe|mwe|mpfe|smbr> mpe, mwe, mpfe or smbr
+num_iters=4   # <WHOLE> iterations
+tau=""        # <SIZE> I-smoothing to the previous model; by default 25, and 200 for mpfe and smbr
+weight_tau="" # <SIZE> smoothing of the mixture weights; by default 2, and 10 for mpfe and smbr
 parse_arguments 5 "$@"
-data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
 
-[[ $criterion =~ ^(mpe|mwe|mpfe|smbr)$ ]] || die "--criterion needs mpe, mwe, mpfe or smbr"
-use_criterion "$criterion"
-use_ebw_for "$criterion"
-train
+hand_over train_ebw.sh -- "${args[@]}"

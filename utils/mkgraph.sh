@@ -8,9 +8,8 @@
 # shellcheck source=../steps/lib/common.sh
 . "$(dirname "$0")/../steps/lib/common.sh"
 
-option_files=("$0")
-transition_scale=1.0 # scale of the costs of where to go on leaving a state
-self_loop_scale=0.1  # scale of the costs of staying in or leaving a state
+transition_scale=1.0 # <SIZE> scale of the costs of where to go on leaving a state
+self_loop_scale=0.1  # <SIZE> scale of the costs of staying in or leaving a state
 
 flags=() rest=()
 for argument in "$@"; do
@@ -23,7 +22,8 @@ done
 parse_arguments 3 "${rest[@]}"
 inputs=("${args[@]}")
 args+=("${flags[@]}") # so that a change in them is noticed
+require_files "${inputs[1]}"/{final.mdl,tree}
 claim "${inputs[2]}"
 
-locally make-graph --transition-scale="$transition_scale" --self-loop-scale="$self_loop_scale" \
+supervise make-graph --transition-scale="$transition_scale" --self-loop-scale="$self_loop_scale" \
   "${flags[@]}" -- "${inputs[@]}"

@@ -26,7 +26,8 @@ __all__: list[str] = []
 _LARGEST_ARRAY = 1000  # what Slurm allows by default
 _LONGEST_OUTAGE = 900  # seconds for which the scheduler may fail to answer
 _LONGEST_CANCEL = 60
-_SEARCH_PATHS = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH")  # set whatever the site file exports
+# These are set whatever the site file exports.
+_PASSED_ON = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "DTLIB_LEDGER")
 
 # Grid Engine gives the statuses 99 and 100 meanings of its own, so the script ends with 0 or 1.
 _SCRIPT = """\
@@ -84,7 +85,7 @@ class _Batch:
         room = _LARGEST_ARRAY - len(self._active)
         tasks, self._waiting = self._waiting[:room], self._waiting[room:]
         request = self._request
-        variables = {name: os.environ[name] for name in _SEARCH_PATHS if name in os.environ}
+        variables = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
         variables |= request.thread_limits
         self._arrays += 1
         script = _SCRIPT.format(
@@ -210,7 +211,9 @@ def run_batch(request: Request, kind: str, site: Site, warn: Callable[[str], Non
     for task in request.tasks:
         os.makedirs(os.path.dirname(request.log(task)) or ".", exist_ok=True)
     batch.reports.mkdir()
-    note = Path(request.marks or batch.reports, f"submitted.{kind}.{scheduler.name}")
+    # In a step's ledger, the note tells the next run what to cancel.
+    folder = request.marks or os.environ.get("DTLIB_LEDGER") or batch.reports
+    note = Path(folder, f"submitted.{kind}.{scheduler.name}")
     try:
         note.touch()
         batch.run()

@@ -27,9 +27,10 @@ _LINES_SHOWN = 8
 
 
 class Request:
-    """What to run. A step also names `marks`, a folder where each task that succeeds leaves a file.
+    """What to run.
 
-    Tasks that have left theirs are not run again.
+    The steps of version 0.1 also name `marks`, a folder where each task that succeeds leaves a
+    file. Tasks that have left theirs are not run again.
     """
 
     def __init__(self, arguments: Sequence[str], marks: str | None = None) -> None:

@@ -6,6 +6,7 @@ one is known by its size and time, so that no step reads a corpus just to find i
 
 import os
 import re
+import shlex
 import stat
 import zlib
 from collections.abc import Iterable, Iterator
@@ -38,6 +39,23 @@ def fingerprint(path: str | Path, read_up_to: float = _SMALL) -> str:
         return "absent"
 
 
+def is_unchanged(path: str | Path, earlier: str) -> bool:
+    """Compare in the way that `earlier` was taken."""
+    return fingerprint(path, 0 if " bytes at " in earlier else _SMALL) == earlier
+
+
+def paths_in(command: str) -> list[str]:
+    """Whatever may name a file among a command's words: `a`, `--option=a`, `ark:a`, `<a`."""
+    lexer = shlex.shlex(command, posix=True, punctuation_chars=True)
+    lexer.whitespace_split, lexer.commenters = True, ""
+    try:
+        words = list(lexer)
+    except ValueError:
+        words = command.split()
+    values = (re.sub(r"^(-[\w-]+=)?((\w+,)*(ark|scp)(,\w+)*:)?", "", word) for word in words)
+    return list(dict.fromkeys([*words, *values]))
+
+
 def _targets_checksum(script: Path) -> str:
     """Of the files that an scp file points to. Recordings are too many to read."""
     checksum, previous = 0, None
@@ -47,8 +65,7 @@ def _targets_checksum(script: Path) -> str:
         for _, line in read_lines(script):
             if (match := _LOCATION.fullmatch(line)) and match[1] != previous:
                 previous = match[1]
-                # Any word of a command may be a file that it reads.
-                for name in previous.split() if previous.endswith("|") else [previous]:
+                for name in paths_in(previous) if previous.endswith("|") else [previous]:
                     if name not in known:
                         known[name] = fingerprint(name, read_up_to)
                         checksum = zlib.crc32(known[name].encode(), checksum)

@@ -129,6 +129,16 @@ class Input:
         self.close()
 
 
+def sync(path: str) -> None:
+    """Make a file's data, or a folder's names, survive a power cut, if the file system can."""
+    with suppress(OSError):
+        descriptor = os.open(path, os.O_RDONLY | os.O_NONBLOCK)
+        try:
+            os.fsync(descriptor)
+        finally:
+            os.close(descriptor)
+
+
 _transactions: list[list[Output]] = []
 
 
@@ -197,6 +207,9 @@ class Output:
             if self._deflater is not None:
                 self._file.write(self._deflater.flush())
                 self._deflater = None
+            if self._temporary is not None and not self._file.closed:
+                self._file.flush()
+                os.fsync(self._file.fileno())  # or a power cut could publish an empty file
             self._file.close()
             if self._process is not None and self._process.wait():
                 raise OSError
@@ -210,6 +223,7 @@ class Output:
         if self._temporary is not None:
             os.replace(self._temporary, self._target)
             self._temporary = None
+            sync(os.path.dirname(self._target))
 
     def discard(self) -> None:
         """Give up whatever has not yet appeared."""

@@ -29,6 +29,13 @@ class Trial:
         objective = "" if self.dev_objective is None else f", objective {self.dev_objective:.5f}"
         return f"expected error {self.dev_expected_error:.2f}%, WER {self.dev_wer:.2f}%{objective}"
 
+    def next_step_size(self, best: Trial) -> float:
+        """The step to go on with, given the best model before this one."""
+        if self.accepted:
+            return self.step_size
+        error, to_beat = self.dev_expected_error, best.dev_expected_error or 0.0
+        return self.step_size / (2 if error is not None and error < _MUCH_WORSE * to_beat else 4)
+
 
 @dataclass
 class History:
@@ -52,14 +59,11 @@ class History:
 
     def add(self, trial: Trial) -> float:
         """Accept or reject `trial`, and return the step size to go on with."""
-        step_size = trial.step_size
         if self.trials and self.best.dev_expected_error is not None:
             error, to_beat = trial.dev_expected_error, self.best.dev_expected_error
             trial.accepted = error is not None and error < to_beat
-            if not trial.accepted:
-                step_size /= 2 if error is not None and error < _MUCH_WORSE * to_beat else 4
         self.trials.append(trial)
-        return step_size
+        return trial.next_step_size(self.best)
 
     @property
     def verdict(self) -> str:

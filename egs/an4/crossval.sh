@@ -3,7 +3,7 @@
 #
 # Four-fold cross-validation over all of AN4's speakers. Each fold trains on three quarters of them,
 # makes every choice among those, and decodes the rest in full. The pooled errors go to
-# OUT-DIR/results.json and OUT-DIR/RESULTS.md. What OUT-DIR already holds is reused.
+# OUT-DIR/results.json and OUT-DIR/RESULTS.md. What OUT-DIR already holds is reused if it is fresh.
 #
 # A system is mono, tri, or one of those with a method from local/methods.sh, such as tri_bmmi.
 #
@@ -21,12 +21,12 @@ recipe=$(cd "$(dirname "$0")" && pwd)
 cmd=$train_cmd
 usual="mono mono_mmi mono_bmmi tri tri_bmmi"
 
-corpus=""        # a copy of github.com/cmusphinx/an4; by default it is cloned
+corpus=""        # <DIR> a copy of github.com/cmusphinx/an4; by default it is cloned
 systems=$usual   # the systems to build
-mfcc_config=""   # by default conf/mfcc.conf
+mfcc_config=""   # <FILE> by default conf/mfcc.conf
 results=""       # also put the table into this file, such as egs/an4/RESULTS.md
-folds_at_once=2  # folds that run side by side
-nj=1             # parallel jobs within a fold
+folds_at_once=2  # <COUNT> folds that run side by side
+nj=1             # <COUNT> parallel jobs within a fold
 parse_arguments 1 "$@"
 mkdir -p "${args[0]}"
 out=$(cd "${args[0]}" && pwd)
@@ -37,13 +37,15 @@ for name in "${names[@]}"; do describe "$name"; done
 prepare() {
   "$recipe/local/prepare.sh" --cmd "$cmd" --corpus "$corpus" --mfcc-config "$1" "$out"
   # The speakers are dealt out in sorted order, unless the corpus has its own folds.
+  # shellcheck disable=SC2016 # awk programs
   if [[ -f $corpus/folds.txt ]]; then
-    tr -d '\r' <"$corpus/folds.txt"
+    save "$out/data/folds.txt" tr -d '\r' <"$corpus/folds.txt"
   else
-    awk '{ print $1, (NR - 1) % 4 + 1 }' "$out/data/all/spk2utt"
-  fi >"$out/data/folds.txt"
+    save "$out/data/folds.txt" awk '{ print $1, (NR - 1) % 4 + 1 }' "$out/data/all/spk2utt"
+  fi
   for fold in 1 2 3 4; do
-    awk -v fold="$fold" '$2 == fold' "$out/data/folds.txt" >"$out/data/speakers.$fold"
+    # shellcheck disable=SC2016
+    save "$out/data/speakers.$fold" awk -v fold="$fold" '$2 == fold' "$out/data/folds.txt"
     data-subset --speakers="$out/data/speakers.$fold" --rest="$out/fold$fold/train" \
       "$out/data/all" "$out/fold$fold/test"
   done
@@ -53,10 +55,11 @@ run_fold() {
   exp=$out/fold$1
   train=$exp/train test=$exp/test
   for name in "${names[@]}"; do evaluate "$name"; done
+  withdraw_stale
 }
 
-$resume || forget
-once data prepare "${mfcc_config:-$recipe/conf/mfcc.conf}"
+export DTLIB_RESUME=$resume
+prepare "${mfcc_config:-$recipe/conf/mfcc.conf}"
 for ((first = 1; first <= 4; first += folds_at_once)); do
   started=()
   for ((fold = first; fold < first + folds_at_once && fold <= 4; fold++)); do

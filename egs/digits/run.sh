@@ -16,11 +16,11 @@ recipe=$(cd "$(dirname "$0")" && pwd)
 cmd=$train_cmd
 
 out=$recipe      # where corpus/, data/ and exp/ go
-train_words=3500 # digits to synthesise for training
-test_words=3200  # and for testing
-num_iters=6      # the most iterations of boosted MMI
-stage=0          # the first stage
-nj=$train_jobs   # parallel jobs
+train_words=3500 # <COUNT> digits to synthesise for training
+test_words=3200  # <COUNT> and for testing
+num_iters=6      # <WHOLE> the most iterations of boosted MMI
+stage=0          # <INTEGER> the first stage
+nj=$train_jobs   # <COUNT> parallel jobs
 parse_arguments 0 "$@"
 data=$out/data exp=$out/exp lang=$out/data/lang
 jobs=(--cmd "$cmd" --nj "$nj")
@@ -53,7 +53,7 @@ fi
 if due 3 "lattices, and held-out voices to judge by"; then
   "$steps/make_denlats.sh" "${jobs[@]}" --graph "$exp/mono/graph" \
     "$data/train" "$lang" "$exp/mono_ali" "$exp/mono_denlats"
-  "$steps/hold_out.sh" "${jobs[@]}" --graph "$exp/mono/graph" \
+  "$steps/hold_out.sh" --cmd "$cmd" --nj 1 --graph "$exp/mono/graph" \
     "$data/train" "$lang" "$exp/mono_ali" "$exp/mono_held_out"
 fi
 

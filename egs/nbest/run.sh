@@ -4,7 +4,7 @@
 # Trains discriminative language models on N-best lists, and compares the learners on a test set.
 # LISTS has a directory for each set, as N-best text or nbest.jsonl, with its references in
 # `ref`. All settings are chosen by cross-validation between the training sets. The table goes to
-# OUT-DIR/RESULTS.md, and the models that OUT-DIR already holds are reused.
+# OUT-DIR/RESULTS.md, and the models in OUT-DIR are reused if they are fresh.
 #
 # Example:
 #   egs/nbest/run.sh --learners "weighted-gclm averaged-perceptron" nbest/librispeech exp/nbest
@@ -28,17 +28,17 @@ all="perceptron averaged-perceptron wer-perceptron loss-perceptron uneven-percep
 all+=" selected-gclm weighted-gclm minimum-risk mce ranking-svm boosting round-robin mert sample-risk"
 read -ra names <<<"${learners:-$all}"
 read -ra sets <<<"${train:-dev_clean dev_other}"
-read -ra options <<<"$dlm_opts"
+declare -a options
+tool_options options dlm-train --dlm-opts "$dlm_opts"
 sets=("${sets[@]/#/"$lists/"}")
 require_files "${sets[@]}" "$lists/$test/ref"
 
+claim "$out" RESULTS.md
 for name in "${names[@]}"; do
   dir=$out/$name
   log "$name"
-  if [[ ! -f $dir/dlm.json ]]; then
-    run "$dir/log/train.log" dlm-train --learner="$name" --report="$dir/report.json" \
-      "${options[@]}" "${sets[@]}" "$dir/dlm.json"
-  fi
+  run "$dir/log/train.log" dlm-train --learner="$name" --report="$dir/report.json" \
+    "${options[@]}" "${sets[@]}" "$dir/dlm.json"
   run "$dir/log/rerank.log" dlm-rerank "$dir/dlm.json" "$lists/$test" "$dir/hypotheses.txt"
 done
 

@@ -1,24 +1,19 @@
-# shellcheck shell=bash disable=SC2034 # common.sh and the steps use these variables
-# The iterations of ML training, for monophones and for triphones.
+# shellcheck shell=bash
+# The iterations of ML training, for monophones, triphones and pilots.
 option_files+=("${BASH_SOURCE[0]}")
 
-method=viterbi      # viterbi, or baum-welch on every iteration
-power=0.25          # a pdf's share of the Gaussians is its count to this power
-variance_floor=0.01 # the least variance, as a share of that of all frames
-variance_tau=10     # smooth each variance with this many frames of its pdf's average
-max_skipped=0.1     # fail if more than this share of the utterances is skipped
-nj=1                # parallel jobs; one job runs all iterations in one process
-stage=-1            # with several jobs, the first iteration to run
+method=viterbi      # <viterbi|baum-welch> viterbi, or baum-welch on every iteration
+power=0.25          # <SIZE> a pdf's share of the Gaussians is its count to this power
+variance_floor=0.01 # <SIZE> the least variance, as a share of that of all frames
+variance_tau=10     # <SIZE> smooth each variance with this many frames of its pdf's average
+max_skipped=0.1     # <SHARE> fail if more than this share of the utterances is skipped
+stage=-1            # <INTEGER> with several jobs, the first iteration to run
 
-# plan_iterations COUNT GAUSSIANS SOFT EARLY: appends METHOD:SIZE for each iteration to `plan`.
+# plan_iterations COUNT GAUSSIANS SOFT EARLY: prints METHOD:SIZE for each iteration, with commas.
 # The first SOFT iterations use Baum-Welch. Viterbi training realigns on the first EARLY and then on
 # every third. The mixtures grow evenly over the first three quarters.
-plan=()
 plan_iterations() {
-  [[ $method =~ ^(viterbi|baum-welch)$ ]] || die "--method needs viterbi or baum-welch"
-  [[ $2 =~ ^[1-9][0-9]*$ ]] || die "the number of Gaussians must be a whole number, not '$2'"
-  (($1 > 0)) || die "--num-iters must be at least 1"
-  local x how growing=$((($1 * 3 + 3) / 4))
+  local x how growing=$((($1 * 3 + 3) / 4)) plan=""
   for ((x = 1; x <= $1; x++)); do
     how=$method
     if ((x <= $3)); then
@@ -26,40 +21,83 @@ plan_iterations() {
     elif [[ $how == viterbi ]] && ((x > $4 && ($1 - x) % 3)); then
       how=fixed
     fi
-    plan+=("$how:$((x > growing ? 0 : $2 * x / growing))")
+    plan+=,$how:$((x > growing ? 0 : $2 * x / growing))
+  done
+  echo "${plan#,}"
+}
+
+# check_feature_options NAME...: the step's options of these names, such as cmvn_opts.
+check_feature_options() {
+  local name
+  # shellcheck disable=SC2034 # only the check is wanted
+  local -a words
+  for name in "$@"; do tool_options words "$name" "--${name//_/-}" "${!name}"; done
+}
+
+# save_feature_options ALI-DIR DIR NAME...: writes those options or, failing them, ALI-DIR's.
+save_feature_options() {
+  local name
+  for name in "${@:3}"; do
+    if [[ -z ${!name} && -f $1/$name ]]; then
+      copy_file "$1/$name" "$2/$name"
+    else
+      save "$2/$name" printf '%s\n' "${!name}"
+    fi
   done
 }
 
-# train_ml DATA LANG DIR [OPTION...]: follows `plan` from DIR/0.mdl to DIR/final.mdl. The options
-# go to the tools that read features.
-# shellcheck disable=SC2154 # split_data and sum_jobs set those
+# claim_for_ml DIR: as `claim`. Afterwards, any numbered model that is there is one of this run.
+claim_for_ml() {
+  local -a numbered
+  mapfile -t numbered < <(models_after $((stage > 0 ? stage : 0)) "$1")
+  claim "$1" final.mdl "${numbered[@]}"
+  mkdir -p "$1/log"
+}
+
+# train_ml PLAN JOBS DATA LANG ALI-DIR DIR [OPTION...]: follows PLAN from DIR/0.mdl to DIR/final.mdl.
+# Until it realigns, it uses the alignments of ALI-DIR, which may be "" if it begins by aligning.
+# The options go to the tools that read features.
 train_ml() {
-  local data=$1 lang=$2 dir=$3 x
-  local -a reading=("${@:4}") accumulate updating=(--power="$power" --variance-tau="$variance_tau"
-    --variance-floor="$variance_floor" --write-occs="$dir/final.occs")
+  local nj=$2 data=$3 lang=$4 alidir=$5 dir=$6 x first=$((stage > 0 ? stage : 0)) job_data
+  local -a plan sums accumulate reading=("${@:7}") updating=(--power="$power"
+    --variance-tau="$variance_tau" --variance-floor="$variance_floor" --write-occs="$dir/final.occs")
   if ((nj == 1)); then
-    run "$dir/log/train.1.log" train-gmm --plan="$(IFS=, && echo "${plan[*]}")" "${updating[@]}" \
-      "${reading[@]}" --summary="$dir/log/train.1.json" \
+    run "$dir/log/train.1.log" train-gmm --plan="$1" ${alidir:+"--ali=$alidir"} "${updating[@]}" \
+      "${reading[@]}" --utterances="$data/utt2spk" --summary="$dir/log/train.1.json" \
       "$dir/0.mdl" "$lang" "$data" "$data/text" "$dir/final.mdl"
-    check_jobs "$data" "$dir/log/train" "$dir/summary.json"
+    check-jobs --utterances="$data/utt2spk" --max-skipped="$max_skipped" --summary="$dir/summary.json" \
+      "$dir/log/train.1.json"
     return
   fi
-  split_data "$data"
-  echo "$nj" >"$dir/num_jobs"
-  for ((x = stage < 0 ? 0 : stage; x < ${#plan[@]}; x++)); do
+
+  IFS=, read -ra plan <<<"$1"
+  job_data=$(split_data "$data" "$nj")
+  save "$dir/num_jobs" echo "$nj"
+  # Resume at the last model that is there and needs no earlier alignments.
+  for ((x = first; x < ${#plan[@]}; x++)); do
+    [[ -f $dir/$x.mdl ]] || break
+    if [[ ${plan[x]} != fixed* ]]; then first=$x; fi
+  done
+  for ((x = 0; x < ${#plan[@]}; x++)); do
     case ${plan[x]%:*} in
       fixed) accumulate=(acc-stats-ali "$dir/$x.mdl" "$job_data" "$dir") ;;
-      viterbi) accumulate=(acc-stats-ml --write-ali="ark:$dir/ali.JOB.gz") ;;
+      viterbi) accumulate=(acc-stats-ml --write-ali="ark:$dir/ali.JOB.gz") alidir=$dir ;;
       *) accumulate=(acc-stats-ml --method=baum-welch) ;;
     esac
-    if [[ ${plan[x]} != fixed:* ]]; then accumulate+=("$dir/$x.mdl" "$lang" "$job_data" "$job_data/text"); fi
+    ((x >= first)) || continue
+    if [[ ${plan[x]} != fixed* ]]; then
+      accumulate+=("$dir/$x.mdl" "$lang" "$job_data" "$job_data/text")
+    elif [[ $alidir != "$dir" ]]; then # its archives may divide the speakers in another way
+      accumulate=(acc-stats-ali --utterances="$data/utt2spk" "$dir/$x.mdl" "$data" "$alidir")
+    fi
     run JOB=1:"$nj" "$dir/log/acc.$x.JOB.log" "${accumulate[@]}" "$dir/$x.JOB.acc" \
       --job=JOB/"$nj" "${reading[@]}" --summary="$dir/log/acc.$x.JOB.json"
-    check_jobs "$data" "$dir/log/acc.$x" "$dir/summary.json"
-    sum_jobs "$dir/log/sum.$x" "$dir/$x.%.acc"
+    check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
+      --summary="$dir/summary.json" "$dir/log/acc.$x.%.json"
+    sum_jobs sums sum-stats "$nj" "$dir/log/sum.$x" "$dir/$x.%.acc"
     run "$dir/log/update.$x.log" ml-update --mix-up="${plan[x]#*:}" "${updating[@]}" \
-      --num-jobs="$parts" "$dir/$x.mdl" "$dir/$x.%.acc" "$dir/$((x + 1)).mdl"
-    rm -f "$dir/$x".*.acc
+      "$dir/$x.mdl" "${sums[@]}" "$dir/$((x + 1)).mdl"
+    rm -f "$dir"/*.acc
   done
   ln -sf "${#plan[@]}.mdl" "$dir/final.mdl"
 }

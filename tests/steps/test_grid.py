@@ -180,11 +180,12 @@ def test_training_gives_the_local_model_though_a_task_is_cancelled(cluster, trai
 
 
 def test_next_run_cancels_the_tasks_of_a_killed_step(cluster, tmp_path):
-    script = """. "$0/lib/common.sh"; cmd=$1; claim out in
-        run N=1:2 out/log/N.log sh -c "$2" N"""
-    command = ["bash", "-c", script, ROOT / "steps", cluster.runner, HANG_ONCE]
+    script = """. "$0/lib/common.sh"; cmd=$1 args=(); claim out
+        run N=1:2 out/log/N.log ark-copy "ark:sh hang N && echo a 1 |" ark:out/N.ark"""
+    (tmp_path / "hang").write_text(HANG_ONCE.replace("$0", "$1"))
+    command = ["bash", "-c", script, ROOT / "steps", cluster.runner]
     step = cluster.start(*command, cwd=tmp_path, start_new_session=True)
-    wait_for(lambda: lines(tmp_path / "attempts.2") and list(tmp_path.glob("out/prov*/*/*/1")))
+    wait_for(lambda: lines(tmp_path / "attempts.2") and list(tmp_path.glob("out/prov*/*/*.json")))
     os.killpg(step.pid, signal.SIGKILL)
     step.communicate()
     assert cluster.queue()

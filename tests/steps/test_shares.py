@@ -17,7 +17,7 @@ from dtlib.io.sequences import INTEGERS
 from dtlib.io.stats import MODEL_STATS, read_summed_stats, write_job_stats
 from dtlib.io.text import read_map
 
-from support import AN4, ROOT, differing_gaussians, load, needs_shared, random_model, refused, run
+from support import ROOT, differing_gaussians, load, random_model, refused, run
 from support.experiment import Experiment
 
 
@@ -36,8 +36,8 @@ def in_a_step(script, cwd):
 
 def test_each_job_gets_files_with_only_its_share(tmp_path):
     experiment = Experiment(tmp_path, skewed=True)
-    script = '. "$0/lib/shares.sh"; nj=2; is_well_divided data lats lat || echo uneven; nj=3'
-    assert in_a_step(f"{script}; make_shares data ali lats out log", tmp_path) == "uneven\n"
+    assert in_a_step("is_well_divided data lats lat 2 || echo uneven", tmp_path) == "uneven\n"
+    run(ROOT / "steps/lib/share_out.sh", "--nj=3", "data", "ali", "lats", "out", cwd=tmp_path)
     seen = []
     for job in "123":
         keys = list(load(tmp_path / f"out/lat.{job}.gz", LATTICE))
@@ -60,11 +60,10 @@ def test_tree_of_jobs_gives_the_model_of_one(tmp_path):
     assert not list((tmp_path / "17").glob("*.acc"))
 
 
-@needs_shared
-def test_large_corpus_is_split_for_the_jobs_as_they_would_split_it(tmp_path):
+def test_large_corpus_is_split_for_the_jobs_as_they_would_split_it(tiny, tmp_path):
     for large in ("1", "5000"):
         inputs = ["--nj=3", "data/test", "data/lang", "exp/mono", tmp_path / large]
-        run(ROOT / "steps/align_si.sh", *inputs, cwd=AN4, env={"DTLIB_LARGE_CORPUS": large})
+        run(ROOT / "steps/align_si.sh", *inputs, cwd=tiny, env={"DTLIB_LARGE_CORPUS": large})
     assert "split/2" in (tmp_path / "1/log/align.2.log").read_text()
     for name in ("ali.1.gz", "ali.2.gz", "ali.3.gz"):
         assert (tmp_path / "1" / name).read_bytes() == (tmp_path / "5000" / name).read_bytes()
@@ -79,9 +78,10 @@ def write_jobs(folder, stem, model, count, binary=True):
 def test_three_hundred_jobs_are_summed_in_two_levels(tmp_path, rng):
     model = random_model(rng)
     write_jobs(tmp_path, "acc", model, 300)
-    assert in_a_step("nj=300; sum_jobs log/sum acc.%; echo $parts", tmp_path) == "2\n"
+    left = in_a_step('sum_jobs left sum-stats 300 log/sum acc.%; echo "${left[@]}"', tmp_path)
+    assert left == "--num-jobs=2 acc.sum.sum.%\n"
     assert len(list((tmp_path / "log").iterdir())) == 19 + 2
-    assert read_summed_stats(tmp_path.glob("acc.*"), model).frames == 300 * 301 / 2
+    assert read_summed_stats(tmp_path.glob("acc.sum.sum.*"), model).frames == 300 * 301 / 2
 
 
 @pytest.mark.parametrize("binary", [True, False])

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from support import AN4, ROOT, needs_shared, refused, run
+from support import ROOT, attempt, refused, run
 from support.experiment import Experiment
 
 
@@ -46,37 +46,34 @@ def test_damaged_history_or_summary_is_named(tmp_path, option):
     assert "ERROR: damaged: " in refused("train-control", option, "damaged", cwd=tmp_path)
 
 
-@needs_shared
-def test_empty_lines_in_utt2spk_do_not_shrink_the_pilot(tmp_path):
+def test_empty_lines_in_utt2spk_do_not_shrink_the_pilot(tiny, tmp_path):
     data = tmp_path / "data"
-    run("data-subset", "--num-speakers=3", "data/train", data, cwd=AN4)
+    run("data-subset", "--num-speakers=5", "data/train", data, cwd=tiny)
     speakers = (data / "utt2spk").read_text()
     (data / "utt2spk").write_text(speakers.replace("\n", "\n\n"))
     options = ["--num-iters=3", "--nj=1", "--graph=exp/mono/graph"]
-    run(ROOT / "steps/hold_out.sh", *options, data, "data/lang", "exp/mono_ali", tmp_path, cwd=AN4)
-    full = int(run("ark-info", "--field=gaussians", AN4 / "exp/mono_ali/final.mdl").stdout)
+    run(ROOT / "steps/hold_out.sh", *options, data, "data/lang", "exp/mono_ali", tmp_path, cwd=tiny)
+    full = int(run("ark-info", "--field=gaussians", tiny / "exp/mono_ali/final.mdl").stdout)
     kept = (tmp_path / "data_fit/utt2spk").read_text().count("\n")
     wanted = full * kept // speakers.count("\n")
-    assert f"fixed:{wanted}" in (tmp_path / "log/train.log").read_text()
+    assert f"fixed:{wanted}" in (tmp_path / "log/train.1.log").read_text()
 
 
-@needs_shared
-def test_lattices_and_graphs_of_another_tree_stop_a_step(tmp_path):
+def test_lattices_and_graphs_of_another_tree_stop_a_step(tiny, tmp_path):
     data, model = tmp_path / "data", "--model=exp/tri/final.mdl"
-    run("data-subset", "--num-speakers=1", "data/train", data, cwd=AN4)
+    run("data-subset", "--num-speakers=1", "data/train", data, cwd=tiny)
     for step, *arguments in [
         ("train_mmi", data, "data/lang", "exp/tri_ali", "exp/mono_denlats", tmp_path / "mmi"),
         ("decode", model, "exp/mono/graph", data, tmp_path / "decode"),
         ("rescore", model, data, "data/lang", "exp/mono_denlats", tmp_path / "rescore"),
     ]:
-        assert "another tree" in refused(ROOT / f"steps/{step}.sh", "--nj=1", *arguments, cwd=AN4)
+        assert "another tree" in refused(ROOT / f"steps/{step}.sh", "--nj=1", *arguments, cwd=tiny)
 
 
-@needs_shared
-def test_transcripts_in_the_wrong_case_are_refused(tmp_path):
-    (tmp_path / "text").write_text((AN4 / "data/train/text").read_text().lower())
+def test_transcripts_in_the_wrong_case_are_refused(tiny, tmp_path):
+    (tmp_path / "text").write_text((tiny / "data/train/text").read_text().lower())
     inputs = ["exp/mono/final.mdl", "data/lang", "data/train", tmp_path / "text"]
-    assert "differ in case" in refused("force-align", *inputs, f"ark:{tmp_path}/ali", cwd=AN4)
+    assert "differ in case" in refused("force-align", *inputs, f"ark:{tmp_path}/ali", cwd=tiny)
 
 
 def test_a_model_that_no_step_made_is_kept(tmp_path):
@@ -86,14 +83,27 @@ def test_a_model_that_no_step_made_is_kept(tmp_path):
     assert (tmp_path / "out/final.mdl.old").read_text() == "from elsewhere"
 
 
-def test_a_recipe_does_again_what_has_changed_and_what_came_after(tmp_path):
-    script = """set -e; recipe=$1 exp=$2; . "$recipe/local/systems.sh"; log() { :; }
-        work() { echo "$1"; sleep 0.02; }
-        once a work first; once b work "$3" --nj "$4"; once c work last"""
+@pytest.mark.parametrize(
+    ("step", "option"),
+    [
+        *(("train_mmi", o) for o in ["--hold-out=20", "--acwt=0", "--E=-1", "--boost-by=word"]),
+        *(("train_mmi", o) for o in ["--update-flags=x", "--dev=nowhere", "--max-skipped=2"]),
+        ("train_mpe", "--boost=0.1"),
+        ("train_mce", "--criterion-opts=--slope=steep"),
+        ("train_ebw", "--criterion=best"),
+        ("train_fmmi", "--init-opts=--num-selected=0"),
+    ],
+)
+def test_a_bad_value_is_refused_before_any_result_goes(experiment, tmp_path, step, option):
+    (tmp_path / "provenance").mkdir()
+    (tmp_path / "final.mdl").write_text("earlier")
+    result = attempt(ROOT / f"steps/{step}.sh", option, *experiment.inputs, tmp_path)
+    assert result.returncode == 1
+    assert option.split("=")[-2] in result.stderr
+    assert sorted(path.name for path in tmp_path.rglob("*")) == ["final.mdl", "provenance"]
 
-    def done(word, jobs):
-        return run("bash", "-c", script, "-", ROOT / "egs/an4", tmp_path, word, jobs).stdout.split()
 
-    assert done("old", 1) == ["first", "old", "last"]
-    assert done("old", 2) == []
-    assert done("new", 2) == ["new", "last"]
+def test_the_command_line_wins_over_a_config_file(experiment, tmp_path):
+    (tmp_path / "options").write_text("num_iters=3\n")
+    experiment.train(tmp_path / "out", "--num-iters=0", "--config", tmp_path / "options")
+    assert json.loads((tmp_path / "out/training.json").read_text())["best"] == 0

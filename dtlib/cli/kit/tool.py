@@ -81,6 +81,7 @@ def _progress_bar(keys: list[Any], title: str) -> Iterable[Any]:
 
 def show(text: str) -> None:
     """Write a result to standard output, in UTF-8 whatever the locale."""
+    sys.audit("dtlib.show")  # a step cannot skip a tool whose answer it needs
     click.echo(text.encode(errors="surrogateescape"))
 
 
@@ -97,7 +98,13 @@ def _describe(error: Exception) -> str:
 class _Tool(click.Command):
     def __call__(self, *args: Any, **kwargs: Any) -> Any:
         gc.freeze()  # what imports made lives to the end, so the exit need not scan it
-        return super().__call__(*args, **kwargs)
+        call = functools.partial(super().__call__, *args, **kwargs)
+        # A step is running this tool. Taking the variable keeps it from the tool's own children.
+        if not (ledger := os.environ.pop("DTLIB_LEDGER", "")):
+            return call()
+        from dtlib.io.tracing import once
+
+        return once(ledger, [str(self.name), *sys.argv[1:]], call)
 
     def parse_args(self, ctx: click.Context, args: list[str]) -> list[str]:
         """Expand `--config=FILE`, which other options override, and a bare `--flag`."""

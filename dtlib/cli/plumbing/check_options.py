@@ -24,6 +24,20 @@ def _check(command: click.Command, name: str, options: list[str]) -> None:
         raise click.UsageError(text, click.Context(command, info_name=name)) from None
 
 
+def _check_option_file(name: str, options: tuple[str, ...]) -> None:
+    from pathlib import Path
+    from tempfile import TemporaryDirectory
+
+    from dtlib.io.features import read_pipeline
+
+    with TemporaryDirectory() as folder:
+        Path(folder, name).write_text(" ".join(options))
+        try:
+            read_pipeline(folder)
+        except InputError as error:
+            raise click.UsageError(str(error).removeprefix(f"{folder}/")) from None
+
+
 # Not @tool, which would take a --config among the options for its own.
 @click.command(
     "check-options", no_args_is_help=True, context_settings={"allow_interspersed_args": False}
@@ -34,12 +48,16 @@ def _check(command: click.Command, name: str, options: list[str]) -> None:
 def main(name: str, options: tuple[str, ...]) -> None:
     """Fail, with TOOL's usage message, if it would refuse one of these options.
 
-    A step asks this before it changes anything.
+    A step asks this before it changes anything. TOOL may also be cmvn_opts, delta_opts or
+    splice_opts, for the options of those files.
 
     \b
     Example:
       check-options decode-lattices --beam=13 --max-active=7000
     """
+    if name.endswith("_opts"):
+        _check_option_file(name, options)
+        return
     if (module := module_of(name)) is None:
         raise click.UsageError(f"there is no tool '{name}'")
     if not isinstance(command := import_module(module).main, click.Command):

@@ -1,89 +1,101 @@
 """Record an iteration of training, and decide what the loop does next."""
 
-from dtlib.cli.kit.tool import COUNT_OR_ZERO, POSITIVE, arguments, log, option, show, tool, warn
-from dtlib.errors import InputError, blame
+from pathlib import Path
+from typing import Any
+
+import click
+
+from dtlib.cli.kit.tool import COUNT, COUNT_OR_ZERO, POSITIVE, log, option, show, tool, warn
+from dtlib.errors import blame
 from dtlib.io.text import read_json, write_json
+from dtlib.pipeline._control import Progress, judged, note_work
 from dtlib.training.history import History, Trial
-from dtlib.training.traps import traps
+from dtlib.training.loop import Plan
 
 
-def _facts(name: str) -> dict[str, float]:
-    summary = read_json(name)
-    match summary:
-        case {"totals": dict(totals), "used": list(used)}:
-            return {**totals, "utterances": len(used)}
-        case dict() if "totals" not in summary:
-            return summary
-    raise InputError(f"{name}: not the summary of a tool")
+def _announce(history: History) -> None:
+    (warn if history.judge != "none" and not history.best.iteration else log)(history.verdict)
 
 
-def _ratio(facts: dict[str, float], name: str, of: str, scale: float = 1) -> float | None:
-    return scale * facts[name] / facts[of] if facts.get(of) and name in facts else None
+def _next(folder: str, given: dict[str, Any]) -> None:
+    plan = Plan(**{name: given[name] for name in Plan._fields})
+    progress = Progress(Path(folder), plan, given["judge"], given["num_jobs"], log, warn)
+    if given["done"]:
+        progress.record_move()
+    else:
+        progress.take_up(given["iteration"], given["summary"], given["warning"])
+    progress.save()
+    if (move := progress.move) is None:
+        _announce(progress.history)
+        show(f"over {progress.history.best.iteration}")
+        return
+    if move.phase == "repeat" and not move.iteration:
+        log(f"repeating {progress.history.best.iteration} accepted iterations with all speakers")
+    show(" ".join(map(str, move)))
+
+
+def _extend(name: str, given: dict[str, Any]) -> None:
+    history = History(given["judge"])
+    if given["iteration"] or given["conclude"]:
+        stored = read_json(name)
+        with blame(name):
+            history = History.from_dict(stored)
+    if given["conclude"]:
+        _announce(history)
+        show(str(history.best.iteration))
+        return
+    for text in note_work(history, given["summary"], given["warning"]):
+        warn(text)
+    dev = [] if given["dev"] is None else [given["dev"]]
+    step = history.add(trial := judged(Trial(given["iteration"], given["step_size"]), dev))
+    decision = "accept" if trial.accepted else "retry"
+    if history.rejections >= given["max_rejections"] and not trial.accepted:
+        decision = "stop"
+    if dev:
+        worse = f"; rejected, as no better than iteration {history.best.iteration}, so "
+        reaction = {"retry": f"{worse}the step shrinks to {step:g}", "stop": f"{worse}we stop"}
+        log(
+            f"iteration {trial.iteration}, held out: {trial.describe()}{reaction.get(decision, '')}"
+        )
+    write_json(given["output"] or name, history.as_dict())
+    show(f"{decision} {step!r}")
 
 
 @tool
-@option("--iteration", 0, "The new model's number; 0 starts the history.", COUNT_OR_ZERO)
-@option("--step-size", 1.0, "The step that led to it.", POSITIVE)
+@option("--schedule", "mmmm", "next: a letter for each iteration, which names its kind.")
+@option("--pilot", False, "next: try the moves in DIR/pilot, and repeat the good ones in DIR.")
+@option("--remake-every", 0, "next: iterations between new lattices.", COUNT_OR_ZERO)
+@option("--num-jobs", 1, "next: the jobs of judge-model.", COUNT)
+@option("--done", False, "next: the move that was due has been made.")
+@option("--iteration", 0, "The first iteration; for HISTORY, the new model's.", COUNT_OR_ZERO)
+@option("--step-size", 1.0, "The first step; for HISTORY, the one just taken.", POSITIVE)
 @option("--judge", "none", "Who the held-out speakers are.", ["none", "dev", "held-out"])
-@option("--dev", None, "The summary of judge-model for the new model.", metavar="FILE")
-@option("--summary", (), "A summary of the work that made it.", metavar="FILE", multiple=True)
+@option("--summary", (), "A summary to look for traps in.", metavar="FILE", multiple=True)
 @option("--warning", (), "A warning to record.", metavar="TEXT", multiple=True)
 @option("--max-rejections", 3, "Stop after this many models are rejected.", COUNT_OR_ZERO)
-@option("--conclude", False, "Only log the verdict, and print the best iteration.")
-@option("--output", None, "Write the longer history here, not over HISTORY.", metavar="FILE")
-@arguments("HISTORY")
-def main(
-    history: str,
-    iteration: int,
-    step_size: float,
-    judge: str,
-    dev: str | None,
-    summary: tuple[str, ...],
-    warning: tuple[str, ...],
-    max_rejections: int,
-    conclude: bool,
-    output: str | None,
-) -> None:
-    """Add a model to HISTORY, warn of known traps, and print a decision and the next step size.
+@option("--dev", None, "HISTORY: the summary of judge-model for the new model.", metavar="FILE")
+@option("--conclude", False, "HISTORY: only log the verdict, and print the best iteration.")
+@option("--output", None, "HISTORY: write the longer history here instead.", metavar="FILE")
+@click.argument("history", metavar="next DIR | HISTORY")
+@click.argument("folder", metavar="", required=False)
+def main(history: str, folder: str | None, **given: Any) -> None:
+    """Steer a training loop, and warn of known traps.
 
-    The decision is accept, retry (update the last accepted model again) or stop.
+    `next DIR` keeps DIR/training.json, and prints the move that is due: try or repeat, the
+    iteration, the step size, the kind, and the iteration whose lattices to use. At the end it
+    prints `over` and the best iteration.
+
+    For a loop of your own, give HISTORY instead. It adds one model to that file, and prints accept,
+    retry (update the last accepted model again) or stop, and the next step size.
 
     \b
     Example:
+      train-control --schedule=mmmm --judge=dev --done next exp/tri_mmi
       train-control --iteration=2 --dev=log/dev.2.json --summary=log/acc.1.json training.json
     """
-    record = History(judge)
-    if iteration or conclude:
-        stored = read_json(history)
-        with blame(history):
-            record = History.from_dict(stored)
-    if conclude:
-        (warn if record.judge != "none" and not record.best.iteration else log)(record.verdict)
-        show(str(record.best.iteration))
-        return
-
-    facts = {name: value for file in summary for name, value in _facts(file).items()}
-    for text in [*warning, *(f"{name}: {advice}" for name, advice in traps(facts))]:
-        if not any(known.startswith(text.partition(":")[0]) for known in record.warnings):
-            record.warnings.append(text)
-            warn(text)
-    if record.trials:
-        record.best.train_objective = _ratio(facts, "objective", "objective_frames")
-    trial = Trial(iteration, step_size)
-    if dev is not None:
-        held_out = _facts(dev)
-        trial.dev_objective = _ratio(held_out, "objective", "objective_frames")
-        trial.dev_expected_error = _ratio(held_out, "expected_errors", "words", 100)
-        trial.dev_wer = _ratio(held_out, "errors", "words", 100)
-        if trial.dev_wer is None:
-            raise InputError(f"{dev}: the held-out utterances have no words to judge by")
-    next_step = record.add(trial)
-    decision = "accept" if trial.accepted else "retry"
-    if record.rejections >= max_rejections and not trial.accepted:
-        decision = "stop"
-    if dev is not None:
-        worse = f"; rejected, as no better than iteration {record.best.iteration}, so "
-        reaction = {"retry": f"{worse}the step shrinks to {next_step:g}", "stop": f"{worse}we stop"}
-        log(f"iteration {iteration}, held out: {trial.describe()}{reaction.get(decision, '')}")
-    write_json(output or history, record.as_dict())
-    show(f"{decision} {next_step!r}")
+    if folder is None:
+        _extend(history, given)
+    elif history == "next":
+        _next(folder, given)
+    else:
+        raise click.UsageError(f"expected `next DIR` or one file, not '{history} {folder}'")

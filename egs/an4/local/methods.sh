@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # The methods of run.sh and crossval.sh. `method_NAME` trains $dir from the ML system $base on
 # $train, and leaves $dir/dev scored on held-out speakers; then the system is decoded with $graph.
-# A method may first `need` another system.
+# A method may first `need` another system, and may be decoded by a `decode_NAME` of its own.
 # shellcheck disable=SC2154 # local/systems.sh sets those
 
 brief=(--num-iters 6 --max-rejections 2)
@@ -38,34 +38,37 @@ method_anti_bmmi() { with_anti on_lattices --acwt 0.07 --boost 0.1; }
 # An ordinary bigram of the training text. Its weight is chosen on speakers whose text it lacks.
 method_bigram() {
   local pilot=${base}_held_out
+  mkdir -p "$dir"
   make-grammar --bigram="$pilot/data_fit/text" "$lang" "$dir/lang_dev"
-  "$steps/prepare_dev.sh" --cmd "$cmd" --nj "$nj" "$pilot/data_dev" "$dir/lang_dev" "$pilot" "$dir/dev"
+  step prepare_dev.sh --nj "$nj" "$pilot/data_dev" "$dir/lang_dev" "$pilot" "$dir/dev"
   make-grammar --bigram="$train/text" "$lang" "$dir/lang"
   "$root/utils/mkgraph.sh" "$dir/lang" "$base" "$dir/graph"
-  "$steps/decode.sh" --cmd "$cmd" --nj "$nj" --model "$base/final.mdl" --tuned-on "$dir/dev" \
-    "$dir/graph" "$test" "$dir/decode" >&2
+}
+decode_bigram() {
+  step decode.sh --nj "$nj" --model "$base/final.mdl" --tuned-on "$dir/dev" "$dir/graph" "$test" "$dir/decode"
 }
 
-# with_dlm GRAPH-DIR OPTION...: the test lattices are as wide as those that the model learns from.
-with_dlm() {
-  "$steps/train_dlm.sh" --cmd "$cmd" --nj "$nj" "${@:2}" "$train" "$lang" "${base}_ali" "$dir"
-  "$steps/decode.sh" --cmd "$cmd" --nj "$nj" --model "$base/final.mdl" --acwt 0.1 --beam 18 \
-    --lattice-beam 10 --skip-scoring true "$1" "$test" "$dir/first_pass"
-  "$steps/rescore_dlm.sh" --cmd "$cmd" "$test" "$lang" "$dir/first_pass" "$dir/decode" >&2
-}
-
-method_dlm() { with_dlm "$graph" --graph "$graph"; }
+method_dlm() { step train_dlm.sh --nj "$nj" --graph "$graph" "$train" "$lang" "${base}_ali" "$dir"; }
 method_bigram_dlm() {
   need "${base##*/}_bigram"
-  with_dlm "${base}_bigram/graph" --bigram true
+  step train_dlm.sh --nj "$nj" --bigram true "$train" "$lang" "${base}_ali" "$dir"
 }
+
+# with_dlm GRAPH-DIR: the test lattices are as wide as those that the model learns from.
+with_dlm() {
+  step decode.sh --nj "$nj" --model "$base/final.mdl" --acwt 0.1 --beam 18 --lattice-beam 10 \
+    --skip-scoring true "$1" "$test" "$dir/first_pass"
+  step rescore_dlm.sh "$test" "$lang" "$dir/first_pass" "$dir/decode"
+}
+decode_dlm() { with_dlm "$graph"; }
+decode_bigram_dlm() { with_dlm "${base}_bigram/graph"; }
 
 # Networks are small, so that one CPU core is enough. They need PyTorch.
 on_frames() {
   local -a options=(--context=4 --context-step=3 --width=384 --min-improvement=0.015 --prior-scale=0.6
     --dropout=0.15 --input-noise=0.2 --tempo-noise=0.15 --distortion=0.2
     --static-dim="$(($(ark-info --field=dimension "$base/final.mdl") / 3))")
-  "$steps/train_nnet.sh" --cmd "$cmd" --nj "$nj" --graph "$graph" --train-opts "${options[*]}" \
+  step train_nnet.sh --nj "$nj" --graph "$graph" --train-opts "${options[*]}" \
     "$@" "$train" "$lang" "${base}_ali" "$dir"
 }
 
@@ -76,12 +79,12 @@ method_nnet_hinge() { on_frames --loss hinge; }
 # on_sequences OPTION...: goes on from nnet_ce, with its alignments, lattices and held-out speakers.
 on_sequences() {
   local ce=$exp/nnet_ce
-  local -a shared=(--cmd "$cmd" --nj "$nj")
   need nnet_ce
-  once nnet_ali "$steps/align_si.sh" "${shared[@]}" "$ce/data_fit" "$lang" "$ce" "$exp/nnet_ali"
-  once nnet_denlats "$steps/make_denlats.sh" "${shared[@]}" --graph "$graph" \
-    "$ce/data_fit" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats"
-  "$steps/train_nnet_sequence.sh" "${shared[@]}" --graph "$graph" --dev "$ce/data_dev" \
+  if first_time nnet_denlats; then
+    step align_si.sh --nj "$nj" "$ce/data_fit" "$lang" "$ce" "$exp/nnet_ali"
+    step make_denlats.sh --nj "$nj" --graph "$graph" "$ce/data_fit" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats"
+  fi
+  step train_nnet_sequence.sh --nj "$nj" --graph "$graph" --dev "$ce/data_dev" \
     --num-iters 1 --max-rejections 1 "$@" "$ce/data_fit" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats" "$dir"
 }
 

@@ -5,56 +5,16 @@
 # shellcheck source=methods.sh
 . "$recipe/local/methods.sh"
 
-# once MARK COMMAND...: runs the command unless an earlier run finished it as it is now. If it has
-# changed, what was finished after it is open again too. Runs that share $exp wait for each other.
-once() {
-  local mark=$exp/.done/$1 stamp
-  stamp=$(definition "${@:2}" | cksum)
-  mkdir -p "$exp/.done"
-  (
-    if command -v flock >/dev/null; then flock 8; fi
-    if [[ -f $mark && $(<"$mark") != "$stamp" ]]; then
-      find "$exp" -maxdepth 3 -path '*/.done/*' ! -name '*.lock' -newer "$mark" -delete
-      rm -f "$mark"
-    fi
-    if [[ ! -f $mark ]]; then
-      log "$exp: $1"
-      rm -rf "${exp:?}/$1/decode"
-      "${@:2}"
-      echo "$stamp" >"$mark"
-    fi
-  ) 8>"$mark.lock"
-}
-
-# definition COMMAND...: its words, with the text of each function, script and config file that
-# they name. The runner, the number of jobs and the place of the corpus do not count.
-definition() {
-  while (($#)); do
-    if [[ $1 =~ ^--(cmd|nj|corpus)$ ]]; then
-      shift
-    elif [[ -f $1 ]]; then
-      cat -- "$1"
-    else
-      declare -f -- "$1" 2>/dev/null || printf '%s\n' "$1"
-    fi
-    shift
-  done
-}
-
-# forget: for --resume false. Every stage and every step starts afresh.
-forget() {
-  export DTLIB_RESUME=false
-  if [[ -d $exp ]]; then find "$exp" -maxdepth 3 -path '*/.done/*' ! -name '*.lock' -delete; fi
-}
+# Each step reuses its own work if that is fresh. This only saves asking one twice in a run.
+declare -A asked=()
+first_time() { [[ ! -v asked[$exp/$1] ]] && asked[$exp/$1]=yes; }
 
 # checked STEP OPTION... INPUT...: a training step, judged by the base system's held-out speakers.
-checked() {
-  "$steps/$1" --cmd "$cmd" --nj "$nj" --pilot "${base}_held_out" "${@:2}" "$dir"
-}
+checked() { step "$1" --nj "$nj" --pilot "${base}_held_out" "${@:2}" "$dir"; }
 
 need_lattices() {
-  once "${base##*/}_denlats" "$steps/make_denlats.sh" --cmd "$cmd" --nj "$nj" --graph "$base/graph" \
-    "$train" "$lang" "${base}_ali" "${base}_denlats"
+  first_time "${base##*/}_denlats" || return 0
+  step make_denlats.sh --nj "$nj" --graph "$base/graph" "$train" "$lang" "${base}_ali" "${base}_denlats"
 }
 
 on_lattices() {
@@ -80,21 +40,37 @@ describe() {
 need() {
   local base method dir graph tuned_on
   describe "$1"
+  first_time "$1" || return 0
+  if [[ -n $method ]]; then need "${base##*/}"; elif [[ $1 == tri ]]; then need mono; fi
+  log "$exp: $1"
   if [[ -n $method ]]; then
-    need "${base##*/}"
-    once "$1" "$method"
+    "$method"
   else
-    if [[ $1 == tri ]]; then need mono; fi
-    once "$1" "$recipe/local/train_ml.sh" --cmd "$cmd" --nj "$nj" "$1" "$train" "$lang" "$exp"
+    "$recipe/local/train_ml.sh" --cmd "$cmd" --nj "$nj" "$1" "$train" "$lang" "$exp"
   fi
 }
 
-# evaluate NAME: trains a system and decodes $test into its `decode`, unless the method did that.
+# evaluate NAME: trains a system, and decodes $test into its `decode`.
 evaluate() {
   local base method dir graph tuned_on
   need "$1"
   describe "$1"
-  if [[ ! -f $dir/decode/score.json ]]; then
-    "$steps/decode.sh" --cmd "$cmd" --nj "$nj" --tuned-on "$tuned_on" "$graph" "$test" "$dir/decode" >&2
+  if declare -F "decode_${method#method_}" >/dev/null; then
+    "decode_${method#method_}" >&2
+  else
+    step decode.sh --nj "$nj" --tuned-on "$tuned_on" "$graph" "$test" "$dir/decode" >&2
   fi
+}
+
+# withdraw_stale: takes the score from each system of an earlier run whose inputs have changed since.
+withdraw_stale() {
+  local score file
+  for score in "$exp"/*/decode/score.json; do
+    [[ -f $score ]] || continue
+    file=$(step-record stale "${score%/*}")
+    if [[ -n $file ]]; then
+      log "WARNING: ${score%/*} is left out, since $file has changed; ask for that system again"
+      mv "$score" "$score.stale"
+    fi
+  done
 }

@@ -8,17 +8,17 @@
 # shellcheck source=../../../steps/lib/common.sh
 . "$root/steps/lib/common.sh"
 
-nj=2 # parallel jobs
+nj=2 # <COUNT> parallel jobs
 parse_arguments 4 "$@"
 name=${args[0]} data=${args[1]} lang=${args[2]} exp=${args[3]}
 dir=$exp/$name
 
+# On so little speech, starting the jobs of each ML iteration would take longer than their work.
 case $name in
-  mono) "$steps/train_mono.sh" --cmd "$cmd" --totgauss 1000 "$data" "$lang" "$dir" ;;
-  tri) "$steps/train_deltas.sh" --cmd "$cmd" 250 1700 "$data" "$lang" "$exp/mono_ali" "$dir" ;;
+  mono) step train_mono.sh --nj 1 --totgauss 1000 "$data" "$lang" "$dir" ;;
+  tri) step train_deltas.sh --nj 1 250 1700 "$data" "$lang" "$exp/mono_ali" "$dir" ;;
   *) die "expected mono or tri, not '$name'" ;;
 esac
 "$root/utils/mkgraph.sh" "$lang" "$dir" "$dir/graph"
-"$steps/align_si.sh" --cmd "$cmd" --nj "$nj" "$data" "$lang" "$dir" "${dir}_ali"
-"$steps/hold_out.sh" --cmd "$cmd" --nj "$nj" --share 0.25 --graph "$dir/graph" \
-  "$data" "$lang" "${dir}_ali" "${dir}_held_out"
+step align_si.sh --nj "$nj" "$data" "$lang" "$dir" "${dir}_ali"
+step hold_out.sh --nj 1 --share 0.25 --graph "$dir/graph" "$data" "$lang" "${dir}_ali" "${dir}_held_out"

@@ -1,0 +1,78 @@
+# shellcheck shell=bash
+# The files of experiment directories. Each appears whole, and is on the disk before it has its name.
+
+temporary_for() { printf '%s/.%s.%08x.tmp' "$(dirname -- "$1")" "${1##*/}" "$$"; }
+publish() { sync -- "$1" && mv -f -- "$1" "$2"; }
+
+# save FILE COMMAND...: as COMMAND >FILE.
+save() {
+  local draft
+  draft=$(temporary_for "$1")
+  "${@:2}" >"$draft"
+  publish "$draft" "$1"
+}
+
+# copy_file FROM TO: the copy is writable, and keeps the date by which a large file is known.
+copy_file() {
+  local draft
+  draft=$(temporary_for "$2")
+  cat -- "$1" >"$draft"
+  touch -r "$1" -- "$draft"
+  publish "$draft" "$2"
+}
+
+# mirror FROM TO: copies a file if it is there, and otherwise removes the copy.
+mirror() {
+  if [[ -f $1 ]]; then copy_file "$1" "$2"; elif [[ -e $2 || -L $2 ]]; then rm -f -- "$2"; fi
+}
+
+# inherit FROM TO [FILE...]: gives a new experiment directory another's tree, features and FILEs.
+inherit() {
+  local file
+  mkdir -p "$2/log"
+  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat "${@:3}"; do
+    mirror "$1/$file" "$2/$file"
+  done
+}
+
+# models_after N DIR: prints the names of the numbered models and transforms beyond N.
+models_after() {
+  local file
+  for file in "$2"/[0-9]*.{mdl,fmpe}; do
+    file=${file##*/}
+    if [[ $file =~ ^(0|[1-9][0-9]*)\.[a-z]+$ ]] && ((BASH_REMATCH[1] > $1)); then echo "$file"; fi
+  done
+}
+
+# transforms_in DIR: prints DIR if it has fMLLR transforms.
+transforms_in() { if [[ -f $1/trans.1 ]]; then printf '%s\n' "$1"; fi; }
+
+# require_apart OUT-DIR INPUT-DIR...
+require_apart() {
+  local input
+  for input in "${@:2}"; do
+    [[ ! $input -ef $1 ]] || die "$1: the output directory must not be an input"
+  done
+}
+
+# require_grammar LANG GRAPH-DIR: held-out speakers are decoded with one or the other.
+require_grammar() {
+  [[ -z $2 ]] || require_files "$2"/{HCLG.fst,words.txt}
+  [[ -n $2 || -f $1/G.fst ]] ||
+    die "$1/G.fst: no such file; give the lang directory that you test with, or --graph"
+}
+
+# require_tuning DIR: the value of --tuned-on.
+require_tuning() {
+  [[ ! -d $1 || -f $1/score.json ]] ||
+    die "$1 has no score.json; --tuned-on needs scored held-out speakers, such as a training step's dev"
+}
+
+# check_phones LANG DIR: refuses a directory that was made with other phones.
+check_phones() {
+  [[ -f $1/phones.txt && -f $2/phones.txt ]] || return 0
+  # shellcheck disable=SC2016 # an awk program
+  local listed='{ sub(/\r$/, "") } NF && $1 !~ /^#/ { print $1, $2 }'
+  cmp -s <(awk "$listed" <"$1/phones.txt") <(awk "$listed" <"$2/phones.txt") ||
+    die "$1/phones.txt and $2/phones.txt differ"
+}
