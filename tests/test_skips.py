@@ -6,8 +6,6 @@ from support import ROOT
 
 TESTS = ROOT / "tests"
 REFERENCE_DATA = {"SHARED", "AN4", "REFERENCE", "needs_shared"}
-# These compare nothing with Kaldi. Take each off the list as it moves to `tiny`, and add none.
-EXEMPT = {TESTS / f"steps/test_{name}.py" for name in ("shares", "step_inputs", "training_loop")}
 
 
 def uses_reference_data(source):
@@ -23,7 +21,7 @@ def uses_reference_data(source):
 
 def test_only_parity_tests_use_the_reference_data():
     allowed = {TESTS / "support/__init__.py", TESTS / "test_skips.py", *TESTS.glob("parity/*.py")}
-    others = sorted(set(TESTS.rglob("*.py")) - allowed - EXEMPT)
+    others = sorted(set(TESTS.rglob("*.py")) - allowed)
     found = [str(p.relative_to(TESTS)) for p in others if uses_reference_data(p.read_text())]
     assert not found, "use the fixture `tiny`, or move a comparison to tests/parity"
 
