@@ -10,7 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dtlib.errors import InputError, blame
-from dtlib.io.text import read_map, write_map
+from dtlib.io.text import is_word, read_map, split_key, split_words, write_map
 
 __all__ = ["DataDir", "Segment", "utterances_by_speaker"]
 
@@ -35,7 +35,7 @@ class Segment(NamedTuple):
 
     @classmethod
     def parse(cls, text: str) -> Segment:
-        recording, *rest = text.split()
+        recording, *rest = split_words(text)
         try:
             start, end = map(float, rest[:2])
             (channel,) = map(int, rest[2:]) if rest[2:] else (None,)
@@ -76,10 +76,12 @@ class DataDir:
             for name in sorted(names | {"utt2spk"})
         }
         for key, speaker in tables["utt2spk"].items():
-            if len(speaker.split()) > 1:
+            if not is_word(speaker):
                 raise InputError(f"{path / 'utt2spk'}: key '{key}': '{speaker}' is not one speaker")
         if "text" in tables:
-            tables["text"] = {key: " ".join(text.split()) for key, text in tables["text"].items()}
+            tables["text"] = {
+                key: " ".join(split_words(text)) for key, text in tables["text"].items()
+            }
         return cls(path, tables)
 
     @property
@@ -109,7 +111,7 @@ class DataDir:
             return dict(self.speaker_of)
         if _RECORDING_TABLES.fullmatch(name) and "segments" in self.tables:
             segments = self.tables["segments"]
-            return {key: segments[key].split()[0] for key in self.speaker_of if key in segments}
+            return {key: split_key(segments[key])[0] for key in self.speaker_of if key in segments}
         return {key: key for key in self.speaker_of}
 
     def gaps(self) -> Iterator[tuple[str, list[str]]]:

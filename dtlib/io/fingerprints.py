@@ -20,7 +20,7 @@ __all__: list[str] = []
 
 _SMALL = 1 << 23
 _BESIDE_A_MODEL = re.compile(r"tree|\w+_opts|final\.mat|trans\.\d+")
-_LOCATION = re.compile(r"\S+\s+(.*?)(?::\d+)?(?:\[[\d:,]*\])?")
+_LOCATION = re.compile(r"\S+\s+(.*?)(?::\d+)?(?:\[[\d:,]*\])?", re.ASCII)
 
 
 def fingerprint(path: str | Path, read_up_to: float = _SMALL) -> str:

@@ -13,7 +13,7 @@ import numpy as np
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.hmm.topology import Topology
 from dtlib.io.encoding import read_object
-from dtlib.io.text import read_lines, read_symbols
+from dtlib.io.text import read_lines, read_symbols, split_words
 from dtlib.io.transitions import TOPOLOGY
 from dtlib.types import Ints
 
@@ -87,7 +87,7 @@ class LangDirectory:
         """The lines of a file of phone numbers, such as `sets`; none if it is absent."""
         path = self.path / "phones" / f"{name}.int"
         lines = read_lines(path) if path.exists() or name == "sets" else ()
-        return [self._phones(path, number, line.split()) for number, line in lines]
+        return [self._phones(path, number, split_words(line)) for number, line in lines]
 
     def _phones(self, path: Path, number: int, fields: list[str]) -> tuple[int, ...]:
         for field in fields:
@@ -105,7 +105,7 @@ class LangDirectory:
             if match is None:
                 raise InputError(f"{path}: line {number}: expected 'shared split' and phones")
             roots.append(
-                Root(self._phones(path, number, match[3].split()), not match[1], not match[2])
+                Root(self._phones(path, number, split_words(match[3])), not match[1], not match[2])
             )
         return roots
 
@@ -117,7 +117,7 @@ class LangDirectory:
         path = self.path / "phones/word_boundary.int"
         by_position = path.exists()
         path = path if by_position else self.path / "phones/align_lexicon.int"
-        rows = [line.split() for _, line in read_lines(path)]
+        rows = [split_words(line) for _, line in read_lines(path)]
         with blame(path):
             if not all(
                 re.fullmatch(r"\d{1,6} [a-z]+|(\d{1,9} ){2,}\d{1,9}", " ".join(r)) for r in rows

@@ -7,7 +7,7 @@ import numpy as np
 
 from dtlib.errors import InputError
 from dtlib.io.encoding import Format, Reader, Writer
-from dtlib.io.text import decode_text
+from dtlib.io.text import decode_text, split_words
 from dtlib.native._kernels import parse_integers, parse_reals
 from dtlib.posteriors import Posteriors
 from dtlib.types import Ints
@@ -45,7 +45,7 @@ def _write_integers(writer: Writer, values: Ints) -> None:
 
 def _read_tokens(reader: Reader) -> list[str]:
     line = reader.read_through(re.compile(b"\n"))
-    return decode_text(reader.read_rest() if line is None else line).split()
+    return split_words(decode_text(reader.read_rest() if line is None else line))
 
 
 def _write_tokens(writer: Writer, tokens: list[str]) -> None:

@@ -13,7 +13,7 @@ from dtlib.io.encoding import Format, Reader, read_object
 from dtlib.io.matrices import select_range
 from dtlib.io.specifiers import ReadSpecifier, WriteSpecifier
 from dtlib.io.streams import Input, Name, Output, TruncatedError, split_offset
-from dtlib.io.text import decode_text, read_lines, read_map
+from dtlib.io.text import decode_text, is_word, read_lines, read_map
 
 __all__ = ["KeyedTable", "TableWriter", "read_table"]
 
@@ -276,7 +276,7 @@ class TableWriter(ExitStack, Generic[_T]):
             self.push(opened.pop_all())
 
     def write(self, key: str, value: _T) -> None:
-        if key.split() != [key]:
+        if not is_word(key):
             raise InputError(f"'{key}' cannot be a key: it is empty or holds white space")
         data = self._form.encode(value, self._specifier.binary)
         if self._archive is not None:

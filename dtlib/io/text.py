@@ -10,7 +10,9 @@ from dtlib.errors import InputError, blame
 from dtlib.io.streams import Input, Name, Output
 
 __all__ = [
+    "BLANKS",
     "decode_text",
+    "is_word",
     "parse_boolean",
     "read_json",
     "read_lines",
@@ -18,11 +20,18 @@ __all__ = [
     "read_options",
     "read_symbols",
     "read_transcripts",
+    "split_key",
+    "split_words",
+    "trim",
     "write_json",
     "write_lines",
     "write_map",
 ]
 
+BLANKS = " \t\n\r\f\v"
+"""What separates words and keys, as in Kaldi. A no-break or other Unicode space is a letter."""
+
+_WORD = re.compile(r"\S+", re.ASCII)
 _SENTENCE_MARKS = ("<s>", "</s>")
 _MARKED_ENCODINGS = [
     (codecs.BOM_UTF32_LE, "utf-32"),
@@ -31,6 +40,28 @@ _MARKED_ENCODINGS = [
     (codecs.BOM_UTF16_BE, "utf-16"),
 ]
 _LINE_END = re.compile(r"\r\n|\r|\n")
+
+
+def split_words(text: str) -> list[str]:
+    """`text.split()`, at ASCII white space alone."""
+    # The only blank of printable text is the plain one, and str.split is the quicker by far.
+    return text.split() if text.isprintable() else _WORD.findall(text)
+
+
+def split_key(line: str) -> tuple[str, str]:
+    """The first word, and the trimmed rest of the line. Either may be empty."""
+    match = _WORD.search(line)
+    return (match[0], line[match.end() :].strip(BLANKS)) if match else ("", "")
+
+
+def trim(text: str) -> str:
+    """`text.strip()`, of ASCII white space alone."""
+    return text.strip(BLANKS)
+
+
+def is_word(text: str) -> bool:
+    """Whether the text is one word or key: not empty, and without ASCII white space."""
+    return _WORD.fullmatch(text) is not None
 
 
 def _encoding_of(start: bytes) -> str:
@@ -77,7 +108,7 @@ def read_lines(name: Name) -> Iterator[tuple[int, str]]:
             lines = _LINE_END.split(text.removesuffix(held))
             rest = lines.pop() + held if data else ""
             for offset, line_text in enumerate(lines, number + 1):
-                if trimmed := line_text.strip().removesuffix("\x1a"):
+                if trimmed := line_text.strip(BLANKS).removesuffix("\x1a"):
                     yield offset, trimmed
             number += len(lines)
             if not data:
@@ -89,8 +120,7 @@ def read_map(name: Name, *, allow_empty: bool = False) -> dict[str, str]:
     """Lines of a key and a value, such as `utt2spk` or an scp file, in the file's order."""
     entries: dict[str, str] = {}
     for number, line in read_lines(name):
-        key, *rest = line.split(None, 1)
-        value = rest[0] if rest else ""
+        key, value = split_key(line)
         if not value and not allow_empty:
             raise InputError(f"{name}: line {number}: key '{key}' has no value")
         if entries.setdefault(key, value) != value:
@@ -101,7 +131,7 @@ def read_map(name: Name, *, allow_empty: bool = False) -> dict[str, str]:
 def read_transcripts(name: Name) -> dict[str, list[str]]:
     """Each utterance's words, without sentence marks."""
     return {
-        key: [word for word in text.split() if word not in _SENTENCE_MARKS]
+        key: [word for word in split_words(text) if word not in _SENTENCE_MARKS]
         for key, text in read_map(name, allow_empty=True).items()
     }
 
@@ -142,7 +172,7 @@ def write_lines(name: Name, lines: Iterable[str]) -> None:
 
 def write_map(name: Name, entries: Mapping[str, object]) -> None:
     """Write keys and values, sorted as Kaldi wants them."""
-    write_lines(name, (f"{key} {entries[key]}".rstrip() for key in sorted(entries)))
+    write_lines(name, (f"{key} {entries[key]}".rstrip(BLANKS) for key in sorted(entries)))
 
 
 def read_json(name: Name) -> Any:

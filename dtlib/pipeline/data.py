@@ -4,7 +4,7 @@ from pathlib import Path
 
 from dtlib.errors import InputError
 from dtlib.io.data import DataDir
-from dtlib.io.text import read_lines, write_lines
+from dtlib.io.text import read_lines, split_key, write_lines
 from dtlib.pipeline.guards import ConflictError, all_or_nothing
 from dtlib.pipeline.messages import log, warn
 from dtlib.pipeline.tally import name_some
@@ -90,7 +90,7 @@ def split_data(
 
 
 def _listed(name: str, known: set[str], data: str) -> set[str]:
-    keys = {line.split()[0] for _, line in read_lines(name)}
+    keys = {split_key(line)[0] for _, line in read_lines(name)}
     if unknown := keys - known:
         raise InputError(f"{name}: {data} has no {name_some(sorted(unknown))}")
     return keys

@@ -16,7 +16,7 @@ from dtlib.dlm.model import LinearModel
 from dtlib.dlm.training import LEARNERS, Trained, train
 from dtlib.errors import DtlibError, InputError, UnusableUtteranceError
 from dtlib.io.jobs import Job
-from dtlib.io.text import read_map
+from dtlib.io.text import read_map, split_words
 from dtlib.pipeline.dlm_jobs import in_jobs
 from dtlib.pipeline.guards import ConflictError, check_choice
 from dtlib.pipeline.hypotheses import Sources, holds_lattices
@@ -47,7 +47,9 @@ class _FeatureOptions:
         if unknown := ignored - columns - tags - {"length", "durations", "topics"}:
             raise InputError(f"--ignore: the input has nothing named '{min(unknown)}'")
         subwords, classes = (
-            {word: tuple(units.split()) for word, units in read_map(name).items()} if name else {}
+            {word: tuple(split_words(units)) for word, units in read_map(name).items()}
+            if name
+            else {}
             for name in (self.subwords, self.classes)
         )
         return FeatureSet(

@@ -11,7 +11,13 @@ from dtlib.io.lattices import LATTICE
 from dtlib.io.matrices import MATRIX, select_range
 from dtlib.io.slf import read_slf
 from dtlib.io.tables import TableWriter
-from dtlib.io.text import read_lines, read_symbols, write_lines, write_map
+from dtlib.io.text import (
+    is_word,
+    read_lines,
+    read_symbols,
+    write_lines,
+    write_map,
+)
 from dtlib.pipeline.guards import ConflictError, all_or_nothing, check_choice
 from dtlib.pipeline.tally import Tally
 
@@ -24,7 +30,9 @@ def _entries(source: str) -> Iterator[tuple[str, str]]:
         yield from ((key_of(path.name), str(path)) for path in paths)
         return
     for _, line in read_lines(source):
-        if not os.path.isfile(line) and (match := re.fullmatch(r"([^\s=]+)(=|\s+)(.+)", line)):
+        if not os.path.isfile(line) and (
+            match := re.fullmatch(r"([^\s=]+)(=|\s+)(.+)", line, re.ASCII)
+        ):
             yield key_of(match[1]) if match[2] == "=" else match[1], match[3]
         else:
             yield key_of(line), line
@@ -58,7 +66,7 @@ def _import_lattices(
     def number_of(word: str) -> int:
         if word not in numbers and words_out is None:
             raise InputError(f"{words} lacks the word '{word}'; --words-out would add it")
-        if word.split() != [word]:
+        if not is_word(word):
             raise InputError(f"'{word}' cannot be a word: it is empty or holds white space")
         return numbers.setdefault(word, len(numbers) + shift)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from dtlib.errors import InputError, blame
 from dtlib.io.lexicons import read_dictionary, read_lexicon, write_lang
-from dtlib.io.text import read_symbols
+from dtlib.io.text import read_symbols, split_words, trim
 from dtlib.pipeline.guards import all_or_nothing
 from dtlib.pipeline.messages import log, warn
 from dtlib.search.lexicon import Dictionary, Lang, Pronunciation
@@ -32,9 +32,9 @@ def make_lang(
     For a file, the first of `silence_phones` is the optional silence. `oov_phone` pronounces `oov`
     if the lexicon does not.
     """
-    if any(len(name.split()) != 1 for name in (oov, oov_phone or "-")):
+    if any(len(split_words(name)) != 1 for name in (oov, oov_phone or "-")):
         raise InputError("--oov and --oov-phone each need one name, without blanks")
-    oov, oov_phone = oov.strip(), oov_phone and oov_phone.strip()
+    oov, oov_phone = trim(oov), oov_phone and trim(oov_phone)
     if Path(lexicon).is_dir():
         dictionary = read_dictionary(Path(lexicon))
         if (Path(lexicon) / "silprob.txt").exists():

@@ -6,7 +6,7 @@ from pathlib import Path
 from dtlib.errors import InputError
 from dtlib.io.data import DataDir, utterances_by_speaker
 from dtlib.io.streams import split_offset
-from dtlib.io.text import read_map
+from dtlib.io.text import read_map, split_words
 from dtlib.pipeline.data import describe
 from dtlib.pipeline.messages import log, warn
 from dtlib.pipeline.tally import name_some
@@ -22,7 +22,7 @@ def _disagreements(data: DataDir) -> Iterator[str]:
         if extra := table.keys() - wanted:
             yield f"{data.path / name}: no utterance in utt2spk for {name_some(sorted(extra))}"
     if (path := data.path / "spk2utt").exists():
-        stated = {speaker: sorted(keys.split()) for speaker, keys in read_map(path).items()}
+        stated = {speaker: sorted(split_words(keys)) for speaker, keys in read_map(path).items()}
         actual = utterances_by_speaker(data.speaker_of)
         if wrong := [s for s in sorted(stated | actual) if stated.get(s) != actual.get(s)]:
             yield f"{path}: differs from utt2spk for {name_some(wrong)}"
