@@ -29,12 +29,18 @@ def _recommended(name: str) -> Setting:
         raise InputError(f"{path}: it recommends no LM weight and word penalty") from None
 
 
-def _overlaps(tuned_on: Path, keys: list[str], utt2spk: str | None) -> bool:
-    """Whether the setting was chosen on any of these utterances or their speakers."""
-    if utt2spk is not None and (tuned_on / "utt2spk").exists():
-        return bool({*read_map(utt2spk).values()} & {*read_map(tuned_on / "utt2spk").values()})
-    theirs = tuned_on / "reference.txt"
-    return theirs.exists() and not read_map(theirs, allow_empty=True).keys().isdisjoint(keys)
+def _chosen_on(tuned_on: Path, keys: list[str], utt2spk: str | None) -> str:
+    """How the utterances that chose the setting stand to these."""
+    folder = tuned_on.parent if tuned_on.name == "score.json" else tuned_on
+    reference, speakers = folder / "reference.txt", folder / "utt2spk"
+    theirs = read_map(speakers) if speakers.exists() else {}
+    ours = {} if utt2spk is None else read_map(utt2spk)
+    if theirs and ours and {*ours.values()}.isdisjoint(theirs.values()):
+        return "held-out speakers"  # even if two corpora name their utterances alike
+    scored = read_map(reference, allow_empty=True) if reference.exists() else theirs
+    if not scored.keys().isdisjoint(keys):
+        return "these utterances"
+    return "other utterances of these speakers" if theirs and ours else "held-out speakers"
 
 
 @all_or_nothing()
@@ -76,9 +82,7 @@ def score_lattices(
     total = sum((row[chosen] for row in counts), ErrorCounts())
     how = "these utterances" if len(grid) > 1 else "nothing"
     if tuned_on is not None:
-        how = (
-            "these utterances" if _overlaps(Path(tuned_on), keys, utt2spk) else "held-out speakers"
-        )
+        how = _chosen_on(Path(tuned_on), keys, utt2spk)
     result: dict[str, object] = {**total.as_dict(), **settings[chosen]._asdict(), "chosen_on": how}
     recommended = smoothest_minimum(grid, errors)
     result["recommended"] = recommended._asdict()

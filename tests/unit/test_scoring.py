@@ -166,9 +166,9 @@ def test_a_weight_tuned_elsewhere_is_used_even_where_it_is_worse(tmp_path):
     (tmp_path / "words.txt").write_text("<eps> 0\na 1\nb 2\n")
     for name, word in ("dev", "a"), ("test", "b"):
         (folder := tmp_path / name).mkdir()
-        save(folder / "lat.1.gz", LATTICE, {"u": lattice})
-        for file, text in ("text", f"u {word}"), ("utt2spk", f"u {name}"), ("num_jobs", "1"):
-            (folder / file).write_text(text)
+        save(folder / "lat.1.gz", LATTICE, {name: lattice})
+        for file, text in ("text", word), ("utt2spk", name):
+            (folder / file).write_text(f"{name} {text}")
 
     def score(name, *options):
         run(ROOT / "steps/score.sh", *options, name, ".", name, cwd=tmp_path)
@@ -178,3 +178,6 @@ def test_a_weight_tuned_elsewhere_is_used_even_where_it_is_worse(tmp_path):
     assert score("dev") == (0, False, "these utterances")
     assert score("test") == (0, True, "these utterances")
     assert score("test", "--tuned-on", "dev") == (1, False, "held-out speakers")
+    (tmp_path / "test/utt2spk").write_text("test dev")
+    assert score("test", "--tuned-on", "dev")[2] == "other utterances of these speakers"
+    assert score("test", "--tuned-on", "test/score.json")[2] == "these utterances"
