@@ -1,74 +1,101 @@
-"""Reading lexicons and Kaldi's dict directories, and writing lang directories."""
+"""Reading lexicons, reading and writing Kaldi's dict directories, and writing lang directories."""
 
-import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 
 from dtlib.errors import InputError, blame
+from dtlib.io._lexicon_lines import Lexicon, parse_lexicon
 from dtlib.io.encoding import write_object
 from dtlib.io.fsts import FST
 from dtlib.io.streams import Name
-from dtlib.io.text import read_lines, write_lines
+from dtlib.io.text import read_lines, read_map, split_words, write_lines
 from dtlib.io.transitions import TOPOLOGY
-from dtlib.search.lexicon import BACK_OFF, Dictionary, Lang, Pronunciation
+from dtlib.search.lexicon import BACK_OFF, Dictionary, Lang, Pauses, Pronunciation, SilenceModel
 
-__all__ = ["read_dictionary", "read_lexicon", "write_lang"]
+__all__ = ["read_dictionary", "read_lexicon", "write_dictionary", "write_lang"]
 
-_VARIANT = re.compile(r"(?<=.)\([0-9]+\)$")
-_NUMBER = re.compile(r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?")
+_COLUMNS = {"lexiconp_silprob.txt": 4, "lexiconp.txt": 1, "lexicon.txt": 0}
+_EDGE_KEYS = ("<s>", "</s>_s", "</s>_n", "overall")
 
 
-def read_lexicon(name: Name) -> list[Pronunciation]:
-    """Lines of a word, perhaps a probability, and phones.
+def read_lexicon(name: Name, *, columns: int | None = None) -> list[Pronunciation]:
+    """Lines of a word, perhaps numbers, and phones, as Kaldi, CMUdict, HTK or the MFA has them.
 
-    The `(2)` of a variant, CMUdict's comments and entries for `<s>` and `</s>` are dropped.
+    `columns` is how many numbers each line has: 0, 1 or 4. By default the lines tell.
     """
-    rows = []
-    for number, line in read_lines(name):
-        word, *fields = line.split()
-        if not word.startswith(";;;") and word not in ("<s>", "</s>"):
-            rows.append((number, word, fields[: fields.index("#")] if "#" in fields else fields))
-    # Phones may be whole numbers, so "1" is a probability only if no later field is a number.
-    numbered = any(field.isdigit() for _, _, fields in rows for field in fields[1:])
-    entries = []
-    for number, word, fields in rows:
-        probability = 1.0
-        if fields and _NUMBER.fullmatch(fields[0]) and not (numbered and fields[0].isdigit()):
-            probability = float(fields.pop(0))
-        place = f"{name}: line {number}: word '{word}'"
-        if not 0 < probability <= 1:
-            raise InputError(f"{place} has probability {probability:g}, which is not in (0, 1]")
-        if not fields:
-            raise InputError(f"{place} has no phones")
-        if _NUMBER.fullmatch(fields[0]) and "." in fields[0]:
-            raise InputError(f"{place} has several numbers; silence probabilities are not read")
-        entries.append(Pronunciation(_VARIANT.sub("", word), tuple(fields), probability))
-    if not entries:
-        raise InputError(f"{name}: the lexicon has no words")
-    return entries
+    return parse_lexicon(name, columns).entries
 
 
-def read_dictionary(folder: Path) -> Dictionary:
-    """A dict directory. Its `extra_questions.txt` and one of its two lexicons may be absent."""
+def _read_silence_model(path: Path, lexicon: Lexicon) -> SilenceModel | None:
+    if not lexicon.pauses:
+        return None
+    if not path.exists():
+        return SilenceModel(lexicon.pauses)
+    given, numbers = read_map(path), []
+    with blame(path):
+        for key in _EDGE_KEYS:
+            try:
+                numbers.append(float(given[key]))
+            except (KeyError, ValueError):
+                raise InputError(f"expected a line of {key} and a number") from None
+        return SilenceModel(lexicon.pauses, Pauses(*numbers[:3]), numbers[3])
+
+
+def read_dictionary(folder: Path, *, warn: Callable[[str], None] | None = None) -> Dictionary:
+    """A dict directory. It needs only one of its three lexicons, and no `extra_questions.txt`."""
 
     def rows(name: str) -> list[list[str]]:
-        return [line.split() for _, line in read_lines(folder / f"{name}.txt")]
+        return [split_words(line) for _, line in read_lines(folder / f"{name}.txt")]
 
-    paths = [path for n in ("lexiconp.txt", "lexicon.txt") if (path := folder / n).exists()]
-    entries, *others = map(read_lexicon, paths or [folder / "lexicon.txt"])
-    for other in others:
-        if differing := {entry[:2] for entry in entries} ^ {entry[:2] for entry in other}:
+    names = [name for name in _COLUMNS if (folder / name).exists()] or ["lexicon.txt"]
+    sets = rows("silence_phones"), rows("nonsilence_phones")
+    phones = {phone for kind in sets for row in kind for phone in row}
+    # Where phones are numbers, the file's name tells what its lines cannot.
+    numbered = any(phone.isdigit() for phone in phones)
+    lexicon, *others = (
+        parse_lexicon(folder / name, _COLUMNS[name] if numbered else None, phones, warn)
+        for name in names
+    )
+    for name, other in zip(names[1:], others, strict=True):
+        if differing := {e[:2] for e in lexicon.entries} ^ {e[:2] for e in other.entries}:
             raise InputError(
-                f"{folder}: lexicon.txt and lexiconp.txt differ in word '{min(differing)[0]}'; "
+                f"{folder}: {name} and {names[0]} differ in word '{min(differing)[0]}'; "
                 "delete the one that is out of date"
             )
     optional = [phone for row in rows("optional_silence") for phone in row]
     if len(optional) != 1:
         raise InputError(f"{folder}/optional_silence.txt: expected one phone")
-    sets = rows("silence_phones"), rows("nonsilence_phones")
     questions = rows("extra_questions") if (folder / "extra_questions.txt").exists() else []
+    silence_model = _read_silence_model(folder / "silprob.txt", lexicon)
     with blame(folder):
-        return Dictionary(entries, *sets, optional[0], questions)
+        return Dictionary(lexicon.entries, *sets, optional[0], questions, silence_model)
+
+
+def write_dictionary(folder: Path, dictionary: Dictionary) -> None:
+    """Write a dict directory, with the files of silence probabilities if there are any."""
+    folder.mkdir(parents=True, exist_ok=True)
+
+    def write(name: str, rows: Iterable[Iterable[str | float]]) -> None:
+        fields = ([x if isinstance(x, str) else repr(float(f"{x:.6g}")) for x in r] for r in rows)
+        write_lines(folder / f"{name}.txt", map(" ".join, fields))
+
+    write("silence_phones", dictionary.silence_sets)
+    write("nonsilence_phones", dictionary.speech_sets)
+    write("optional_silence", [[dictionary.optional_silence]])
+    write("extra_questions", dictionary.questions)
+    entries, model = dictionary.pronunciations, dictionary.silence_model
+    write("lexicon", ([word, *phones] for word, phones, _ in entries))
+    write("lexiconp", ([word, chance, *phones] for word, phones, chance in entries))
+    if model is None:
+        for name in "lexiconp_silprob.txt", "silprob.txt":
+            (folder / name).unlink(missing_ok=True)
+        return
+    usual = Pauses(model.overall or 0.5)
+    write(
+        "lexiconp_silprob",
+        ([e.word, e.probability, *model.words.get(e[:2], usual), *e.phones] for e in entries),
+    )
+    write("silprob", zip(_EDGE_KEYS, (*(model.edges or usual), usual[0]), strict=True))
 
 
 def write_lang(folder: Path, lang: Lang, oov: str) -> None:

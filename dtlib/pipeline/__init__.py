@@ -53,6 +53,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.occupancies import write_posteriors as write_posteriors
     from dtlib.pipeline.paths import write_best_paths as write_best_paths
     from dtlib.pipeline.phone_graphs import make_phone_graph as make_phone_graph
+    from dtlib.pipeline.pronunciations import learn_pronunciations as learn_pronunciations
     from dtlib.pipeline.reports import write_report as write_report
     from dtlib.pipeline.reranking import rerank as rerank
     from dtlib.pipeline.reranking import rescore_with_dlm as rescore_with_dlm
@@ -97,6 +98,7 @@ _HOMES = {
     "tuning": "score_lattices",
     "reports": "write_report",
     "lang": "make_lang",
+    "pronunciations": "learn_pronunciations",
     "grammars": "make_grammar",
     "graphs": "make_graph",
     "phone_graphs": "make_phone_graph",

@@ -13,7 +13,16 @@ from dtlib.errors import InputError
 from dtlib.hmm.topology import NO_PDF, Hmm, HmmState, Topology
 from dtlib.search.fst import Fst
 
-__all__ = ["BACK_OFF", "POSITIONS", "RESERVED_WORDS", "Dictionary", "Lang", "Pronunciation"]
+__all__ = [
+    "BACK_OFF",
+    "POSITIONS",
+    "RESERVED_WORDS",
+    "Dictionary",
+    "Lang",
+    "Pauses",
+    "Pronunciation",
+    "SilenceModel",
+]
 
 BACK_OFF = "#0"
 """The symbol on a grammar's back-off arcs."""
@@ -27,6 +36,37 @@ class Pronunciation(NamedTuple):
     probability: float = 1.0
 
 
+class Pauses(NamedTuple):
+    """The probability of silence after a word, and the word's factor after silence or speech."""
+
+    silence_follows: float
+    after_silence: float = 1.0
+    after_speech: float = 1.0
+
+
+@dataclass(frozen=True)
+class SilenceModel:
+    """Word-dependent silence probabilities (Chen, Xu, Wu, Povey and Khudanpur, 2015).
+
+    `edges` has the probability of silence at a sentence's start, and the factors of its end.
+    Whatever is not given has the `overall` probability, and factors of 1.
+    """
+
+    words: Mapping[tuple[str, tuple[str, ...]], Pauses]  # by word and phones
+    edges: Pauses | None = None
+    overall: float | None = None
+
+    def __post_init__(self) -> None:
+        named = [(f"word '{word}'", pauses) for (word, _), pauses in self.words.items()]
+        named.append(("the sentence", self.edges or Pauses(0.5)))
+        named.append(("overall", Pauses(0.5 if self.overall is None else self.overall)))
+        for name, (chance, *factors) in named:
+            if not (0 < chance < 1 and all(0 < factor < math.inf for factor in factors)):
+                raise InputError(
+                    f"{name} needs a probability of silence in (0, 1), and positive factors"
+                )
+
+
 @dataclass(frozen=True)
 class Dictionary:
     """What a Kaldi dict directory holds. The phones of a set share the root of a decision tree."""
@@ -36,6 +76,7 @@ class Dictionary:
     speech_sets: Sequence[Sequence[str]]
     optional_silence: str
     questions: Sequence[Sequence[str]] = ()
+    silence_model: SilenceModel | None = None
 
     def __post_init__(self) -> None:
         listed = Counter(_flat([*self.silence_sets, *self.speech_sets]))
@@ -96,7 +137,10 @@ def _hmm(size: int, *, ergodic: bool) -> Hmm:
 
 @dataclass(frozen=True)
 class Lang:
-    """Everything in a lang directory but the grammar, numbered as Kaldi numbers it."""
+    """Everything in a lang directory but the grammar, numbered as Kaldi numbers it.
+
+    `silence_probability` holds where the dictionary gives none. At 0 there is no optional silence.
+    """
 
     dictionary: Dictionary
     word_positions: bool = True
@@ -194,28 +238,56 @@ class Lang:
             | {self.phones[phone]: silence for phone in self.silence_phones}
         )
 
+    def _pauses(self) -> tuple[Pauses, list[Pauses]]:
+        """Those of the sentence's edges, and of each of `pronunciations`."""
+        model = self.dictionary.silence_model
+        if model is None or not self.silence_probability:
+            model = SilenceModel({})
+        usual = Pauses(model.overall or self.silence_probability)
+        given = {
+            (word, _with_positions(phones) if self.word_positions else phones): pauses
+            for (word, phones), pauses in model.words.items()
+        }
+        return model.edges or usual, [given.get(entry[:2], usual) for entry in self.pronunciations]
+
     def transducer(self, *, disambiguated: bool = False) -> Fst:
         """L, from phones to words. Only the disambiguated one can be determinised."""
-        phones, share = self.phones, self.silence_probability
+        phones, optional = self.phones, self.silence_probability > 0
+        edges, pauses = self._pauses()
         arcs: list[tuple[int, int, int, float, int]] = []  # source, input, output, cost, target
-        loop, size, word_ends = 0, 1, [(0.0, 0)]
-        if share:
-            loop, pause, size = 1, 2, 3 + disambiguated
-            word_ends = [(-math.log1p(-share), loop), (-math.log(share), pause)]
-            arcs += [(0, 0, 0, cost, target) for cost, target in word_ends]
+        # Words start at `loop`. If any cares whether silence came before it, that leads to `quiet`.
+        loop, pause, size = (1, 2, 3 + disambiguated) if optional else (0, 0, 1)
+        quiet = loop
+        if any(each.after_silence != each.after_speech for each in (edges, *pauses)):
+            quiet, size = size, size + 1
+
+        def starts(of: Pauses) -> dict[int, float]:
+            factors = {quiet: of.after_silence, loop: of.after_speech}
+            return {state: math.log(1 / factor) for state, factor in factors.items()}
+
+        def ends(of: Pauses) -> list[tuple[float, int]]:
+            share = of.silence_follows
+            return [(-math.log1p(-share), loop), (-math.log(share), pause)] if share else [(0, 0)]
+
+        if optional:
+            arcs += [(0, 0, 0, cost, target) for cost, target in ends(edges)]
             silence = phones[self.dictionary.optional_silence]
-            arcs.append((pause, silence, 0, 0, 3 if disambiguated else loop))
+            arcs.append((pause, silence, 0, 0, 3 if disambiguated else quiet))
             if disambiguated:
-                arcs.append((3, phones[self.disambiguation_symbols[-1]], 0, 0, loop))
-        for (word, spoken, probability), mark in zip(self.pronunciations, self._marks, strict=True):
-            *body, last = (*spoken, f"#{mark}") if disambiguated and mark else spoken
-            state, output, cost = loop, self.words[word], math.log(1 / probability)
+                arcs.append((3, phones[self.disambiguation_symbols[-1]], 0, 0, quiet))
+        for entry, mark, own in zip(self.pronunciations, self._marks, pauses, strict=True):
+            *body, last = (*entry.phones, f"#{mark}") if disambiguated and mark else entry.phones
+            output, spoken = self.words[entry.word], math.log(1 / entry.probability)
+            sources = [(state, spoken + cost) for state, cost in starts(own).items()]
             for phone in body:
-                arcs.append((state, phones[phone], output, cost, size))
-                state, output, cost, size = size, 0, 0.0, size + 1
-            arcs += [(state, phones[last], output, cost + more, end) for more, end in word_ends]
-        if disambiguated:
-            arcs.append((loop, phones[BACK_OFF], self.words[BACK_OFF], 0, loop))
+                arcs += [(state, phones[phone], output, cost, size) for state, cost in sources]
+                sources, output, size = [(size, 0.0)], 0, size + 1
+            for state, cost in sources:
+                arcs += [(state, phones[last], output, cost + more, end) for more, end in ends(own)]
+        finals = np.full(size, np.inf)
+        for state, cost in starts(edges).items():
+            finals[state] = cost
+            if disambiguated:
+                arcs.append((state, phones[BACK_OFF], self.words[BACK_OFF], 0, state))
         arcs.sort(key=lambda arc: arc[2])  # composition with a grammar needs sorted outputs
-        finals = np.where(np.arange(size) == loop, 0, np.inf)
         return Fst.from_arcs(0, finals, *zip(*arcs, strict=True))
