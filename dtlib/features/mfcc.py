@@ -10,6 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.features.resampling import resample_as_kaldi
 from dtlib.types import Features, Floats
 
 __all__ = ["FRONT_ENDS", "WINDOWS", "Mfcc"]
@@ -129,6 +130,8 @@ class Mfcc:
                 f"the audio's rate is {rate:g} Hz but --sample-frequency is {wanted:g}; "
                 f"change that, or resample with --allow-{'down' if rate > wanted else 'up'}sample"
             )
+        if self.front_end == "kaldi":
+            return resample_as_kaldi(signal, round(rate), round(wanted))
         from scipy.signal import resample_poly
 
         return np.asarray(resample_poly(signal, round(wanted), round(rate)))

@@ -11,12 +11,16 @@ import soundfile
 from numpy.typing import NDArray
 
 from dtlib.errors import InputError, UnusableUtteranceError, blame
+from dtlib.features.resampling import change_speed
+from dtlib.io import _audio_commands as commands
+from dtlib.io import _audio_headers as headers
 from dtlib.io.data import DataDir
 from dtlib.io.streams import Input, Name, split_offset
 
 __all__ = ["Audio", "AudioSource", "read_audio"]
 
-_UNKNOWN_SIZE = 0x7FFF0000  # a program that writes to a pipe claims this or more, or else zero
+_SOX_ESTIMATE = 0.2  # seconds by which sox may overstate the length of an MP3 that it decodes
+_CONVERT = "ffmpeg may convert it, with the entry 'ffmpeg -nostdin -i FILE -f wav - |'"
 _MAX_OVERSHOOT = 0.5  # seconds by which a segment may outlast its recording, as in Kaldi
 _BLOCK = 1 << 20
 
@@ -53,48 +57,96 @@ def _read_bytes(name: Name) -> bytes:
         return bytes(data[:size])
 
 
-def _with_true_size(data: bytes) -> bytes:
-    """Mend a streamed WAV header and refuse a cut file; soundfile silently misreads both."""
-    if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
-        raise InputError("SPHERE compressed by shorten; use the entry 'sph2pipe -f wav FILE |'")
-    position = 12
-    while re.match(rb"RIFF....WAVE", data, re.DOTALL) and position + 8 <= len(data):
-        start = position + 8
-        size, held = int.from_bytes(data[start - 4 : start], "little"), len(data) - start
-        if data[position : position + 4] == b"data":
-            if size == 0 or size >= _UNKNOWN_SIZE > held:
-                return data[: start - 4] + held.to_bytes(4, "little") + data[start:]
-            if size > held:
-                raise InputError(f"the audio is truncated: {held} of {size} bytes")
-            break
-        position = start + size + size % 2
-    return data
+class _Stream(soundfile.SoundFile):  # type: ignore[misc]
+    def seekable(self) -> bool:
+        """Or soundfile seeks after each read, which fails in FLAC of unknown length."""
+        return False
+
+    def samples(self) -> NDArray[np.float32]:
+        # In blocks, so that memory follows the data and not the header's claim.
+        blocks = [self.read(min(self.frames, _BLOCK), "float32", always_2d=True)]
+        while len(blocks[-1]) == _BLOCK:
+            blocks.append(self.read(_BLOCK, "float32", always_2d=True))
+        with np.errstate(all="ignore"):
+            return np.concatenate(blocks) * np.float32(32768)
+
+
+def _decode_unmeasured_mp3(data: bytes) -> Audio:
+    for factor in (1, 8, 64):  # the highest bit rate is 40 times the lowest
+        with _Stream(io.BytesIO(headers.with_larger_tag(data, factor * len(data)))) as file:
+            audio = Audio(file.samples(), file.samplerate)
+            if len(audio.samples) < file.frames:
+                return audio
+    raise InputError(f"the length of this MP3 cannot be found; {_CONVERT}")
+
+
+def _decode(data: bytes) -> Audio:
+    if headers.is_mp3_of_unknown_length(data):
+        return _decode_unmeasured_mp3(data)
+    with _Stream(io.BytesIO(data)) as file:
+        try:
+            samples = file.samples()
+        except soundfile.LibsndfileError as error:
+            raise headers.CutShortError(f"decoding stopped: {error.error_string}") from None
+        if len(samples) < (promised := headers.promised_samples(data, file.format, file.frames)):
+            raise headers.CutShortError(f"{len(samples)} of {promised} samples")
+        return Audio(samples, file.samplerate)
+
+
+def _read(name: Name) -> Audio:
+    slack = 0.0
+    if isinstance(name, str) and name.endswith("|"):
+        if change := commands.speed_in(name):
+            audio = _read(change[0])
+            samples = change_speed(audio.samples, change[1])
+            return Audio(samples.round().clip(-32768, 32767), audio.rate)  # sox writes 16 bits
+        slack = _SOX_ESTIMATE * bool(re.search(r"\bsox\b.*\|", name))
+        name = commands.file_behind(name)
+    if not (data := _read_bytes(name)):
+        raise InputError("cannot be read as audio: it is empty")
+    try:
+        first, *others = map(_decode, headers.whole_streams(data, slack))
+    except soundfile.LibsndfileError as error:
+        cause = error.error_string.rstrip(".")
+        raise InputError(f"cannot be read as audio: {cause}; {_CONVERT}") from None
+    if not others:
+        return first
+    if any((a.rate, a.samples.shape[1]) != (first.rate, first.samples.shape[1]) for a in others):
+        raise InputError("it joins streams that differ in their rate or their channels")
+    return Audio(np.concatenate([audio.samples for audio in (first, *others)]), first.rate)
 
 
 def read_audio(name: Name) -> Audio:
     """A file in any of libsndfile's formats, `command |`, or WAV data at `archive:offset`."""
     with blame(name):
         try:
-            with soundfile.SoundFile(io.BytesIO(_with_true_size(_read_bytes(name)))) as file:
-                # In blocks, so that memory follows the data and not the header's claim.
-                blocks = [file.read(_BLOCK, "float32", always_2d=True)]
-                while len(blocks[-1]) == _BLOCK:
-                    blocks.append(file.read(_BLOCK, "float32", always_2d=True))
-                samples = np.concatenate(blocks)
-                with np.errstate(all="ignore"):
-                    samples *= 32768
-                return Audio(samples, file.samplerate)
-        except soundfile.LibsndfileError as error:
-            raise InputError(f"cannot be read as audio: {error.error_string}") from None
+            return _read(name)
+        except headers.CutShortError as error:
+            raise InputError(f"the audio is truncated: {error}") from None
 
 
 class AudioSource:
-    """A data directory's utterances. Segments in a row from one recording read it only once."""
+    """A data directory's utterances. Segments in a row from one recording read it only once.
 
-    def __init__(self, data: DataDir) -> None:
-        self._data = data
+    A time halfway between two samples goes to the even one or, with `halves_up`, as in Kaldi.
+    """
+
+    def __init__(self, data: DataDir, *, halves_up: bool = False) -> None:
+        self._data, self._halves_up = data, halves_up
         self._entries = data.require("wav.scp")
-        self._latest: tuple[str, Audio] | None = None
+        self._latest: tuple[str, Audio | str] | None = None
+
+    def _recording(self, name: str) -> Audio:
+        entry = self._entries[name]
+        if self._latest is None or self._latest[0] != name:
+            try:
+                with blame(entry):
+                    self._latest = name, _read(entry)
+            except headers.CutShortError as error:
+                self._latest = name, f"{entry}: {error}"
+        if isinstance(audio := self._latest[1], str):
+            raise UnusableUtteranceError("truncated audio", audio)
+        return audio
 
     def read(self, key: str, channel: int = -1) -> tuple[NDArray[np.float32], int]:
         """One channel's samples, and their rate. A channel named in `segments` comes first."""
@@ -102,9 +154,7 @@ class AudioSource:
         if segment is None or segment.recording not in self._entries:
             raise UnusableUtteranceError("no audio")
         with blame(f"{self._data.path / 'wav.scp'}: key '{segment.recording}'"):
-            if self._latest is None or self._latest[0] != segment.recording:
-                self._latest = segment.recording, read_audio(self._entries[segment.recording])
-            audio = self._latest[1]
+            audio = self._recording(segment.recording)
             samples = audio.channel(channel if segment.channel is None else segment.channel)
         duration = len(samples) / audio.rate
         end = duration if segment.end is None else segment.end
@@ -112,4 +162,8 @@ class AudioSource:
             raise UnusableUtteranceError(
                 "the segment lies beyond its recording", f"{segment.recording} has {duration:.2f} s"
             )
-        return samples[round(segment.start * audio.rate) : round(end * audio.rate)], audio.rate
+        first, last = (
+            int(time * audio.rate + 0.5) if self._halves_up else round(time * audio.rate)
+            for time in (segment.start, end)
+        )
+        return samples[first:last], audio.rate

@@ -52,6 +52,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.occupancies import write_occupancies as write_occupancies
     from dtlib.pipeline.occupancies import write_posteriors as write_posteriors
     from dtlib.pipeline.paths import write_best_paths as write_best_paths
+    from dtlib.pipeline.perturbation import perturb_data as perturb_data
     from dtlib.pipeline.phone_graphs import make_phone_graph as make_phone_graph
     from dtlib.pipeline.pronunciations import learn_pronunciations as learn_pronunciations
     from dtlib.pipeline.reports import write_report as write_report
@@ -103,6 +104,7 @@ _HOMES = {
     "graphs": "make_graph",
     "phone_graphs": "make_phone_graph",
     "data": "fix_data split_data subset_data",
+    "perturbation": "perturb_data",
     "validation": "validate_data",
     "front_end": "make_mfcc",
     "features": "make_cmvn write_features",

@@ -32,7 +32,7 @@ def make_mfcc(
     """
     share, front_end = Share(job, utterances), mfcc or Mfcc()
     directory = DataDir.read(data, only=("wav.scp", "segments"))
-    audio = AudioSource(directory)
+    audio = AudioSource(directory, halves_up=front_end.front_end == "kaldi")
     recording_of = directory.keys_in("wav.scp")
     keys = share.job.utterances(directory.speaker_of, directory.path)
     work = sorted((recording_of.get(key, ""), key) for key in keys)
