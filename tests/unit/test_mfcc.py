@@ -123,3 +123,16 @@ def test_another_rate_is_refused_or_resampled():
 def test_impossible_settings(settings):
     with pytest.raises(InputError, match=next(iter(settings)).replace("_", "-")):
         Mfcc(**settings)
+
+
+@pytest.mark.parametrize(
+    ("rate", "frames", "first", "last"),
+    [
+        (8000, 198, [25.139, 4.143, -4.943], [25.131, 3.952, 1.971]),
+        (44100, 34, [24.057, -36.039, 2.592], [24.086, -34.525, -6.209]),
+    ],
+)
+def test_resampling_gives_what_compute_mfcc_feats_gave(rate, frames, first, last):
+    features = Mfcc("kaldi", allow_downsample=True, allow_upsample=True)(NOISE, rate)
+    assert len(features) == frames
+    np.testing.assert_allclose(features[[0, -1]][:, [0, 1, 12]], [first, last], atol=2e-3)

@@ -3,6 +3,7 @@
 from typing import Any
 
 import click
+from click.core import ParameterSource
 
 from dtlib.cli.kit.inputs import corpus_options
 from dtlib.cli.kit.tool import (
@@ -13,13 +14,14 @@ from dtlib.cli.kit.tool import (
     SHARE,
     Decorator,
     arguments,
-    bundle,
     option,
+    stack,
     tool,
 )
 from dtlib.features.mfcc import FRONT_ENDS, WINDOWS, Mfcc
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.front_end import make_mfcc
+from dtlib.pipeline.front_end_choice import front_end_with
 from dtlib.pipeline.tally import Tally
 
 
@@ -27,10 +29,36 @@ def _setting(name: str, text: str, kind: object = None) -> Decorator:
     return option(f"--{name}", getattr(Mfcc, name.replace("-", "_")), text, kind)
 
 
+def _only(name: str, default: str, instead: str) -> Decorator:
+    """An option of Kaldi's that is taken only at its default."""
+
+    def check(_: click.Context, __: click.Parameter, value: object) -> None:
+        if str(value).lower() != default:
+            raise click.BadParameter(f"only {default} is supported; {instead}")
+
+    kind = {"false": click.BOOL, "kaldi": click.STRING}.get(default, click.FLOAT)
+    return click.option(
+        name, default=default, type=kind, callback=check, hidden=True, expose_value=False
+    )
+
+
+# A Kaldi config file may hold these. The first few change no feature.
+_WITHOUT_EFFECT = "vtln-low", "vtln-high", "max-feature-vectors", "verbose"
+_kaldis_other_options = stack(
+    *(click.option(f"--{n}", type=float, hidden=True, expose_value=False) for n in _WITHOUT_EFFECT),
+    *(
+        option(n, False, "", hidden=True, expose_value=False)
+        for n in ("--debug-mel", "--print-args")
+    ),
+    _only("--vtln-warp", "1.0", "there is no VTLN"),
+    _only("--min-duration", "0.0", "choose utterances with data-subset"),
+    _only("--subtract-mean", "false", "make each utterance its own speaker, and CMVN will do it"),
+    _only("--output-format", "kaldi", "convert the features with htk-export"),
+)
+
+
 @tool
-@bundle(
-    "mfcc",
-    Mfcc,
+@stack(
     _setting("front-end", "python_speech_features, or one that matches Kaldi.", list(FRONT_ENDS)),
     _setting("sample-frequency", "The audio's rate in Hz.", POSITIVE),
     _setting("allow-downsample", "Resample audio of a higher rate."),
@@ -56,16 +84,30 @@ def _setting(name: str, text: str, kind: object = None) -> Decorator:
 )
 @option("--channel", -1, "The channel, counted from 0; -1 expects mono.", click.IntRange(-1))
 @option("--compress", True, "Store 16 bits a value.")
+@_kaldis_other_options
 @corpus_options
 @arguments("DATA", "FEATS-OUT")
-def main(data: str, feats_out: str, corpus: Corpus, **options: Any) -> Tally:
+def main(
+    data: str, feats_out: str, corpus: Corpus, channel: int, compress: bool, **settings: Any
+) -> Tally:
     """Compute MFCCs from DATA's wav.scp and, if it has one, segments.
 
     The options are those of Kaldi's mfcc.conf. FEATS-OUT is a wspecifier, or NAME.ark, which also
-    writes NAME.scp with absolute paths.
+    writes NAME.scp with absolute paths. A model that Kaldi trained needs --front-end=kaldi, which
+    is also the default for settings that python_speech_features cannot meet.
 
     \b
     Example:
       make-mfcc --config=conf/mfcc.conf data/train ark,scp:mfcc.ark,data/train/feats.scp
     """
-    return make_mfcc(data, feats_out, job=corpus.job, utterances=corpus.utterances, **options)
+    if click.get_current_context().get_parameter_source("front_end") is ParameterSource.DEFAULT:
+        del settings["front_end"]
+    return make_mfcc(
+        data,
+        feats_out,
+        mfcc=front_end_with(settings),
+        channel=channel,
+        compress=compress,
+        job=corpus.job,
+        utterances=corpus.utterances,
+    )
