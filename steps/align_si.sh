@@ -10,6 +10,7 @@
 
 beam=20          # <POSITIVE> the beam of the search
 retry_beam=200   # <POSITIVE> the beam of a second try
+boost_silence=1  # <POSITIVE> multiply the optional silence's likelihood by this
 ctm=""           # <word|phone> word or phone
 transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
 max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
@@ -21,6 +22,7 @@ data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/L.fst" "$src"/{final.mdl,tree}
 require_apart "$dir" "$src" "$transform_dir"
 check_phones "$lang" "$src"
+require_transforms "$src/final.mdl" "$transform_dir"
 transforms=$(transforms_in "${transform_dir:-$src}")
 claim "$dir" num_jobs ctm
 
@@ -30,18 +32,19 @@ rm -f "$dir"/trans.*
 if ((stage <= 0)); then
   job_data=$(split_data "$data" "$nj")
   run JOB=1:"$nj" "$dir/log/align.JOB.log" \
-    force-align --job=JOB/"$nj" --beam="$beam" --retry-beam="$retry_beam" --transform-dir="$transforms" \
-    ${ctm:+"--ctm=$dir/ctm.JOB" "--ctm-unit=$ctm"} --summary="$dir/log/align.JOB.json" \
+    force-align --job=JOB/"$nj" --beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence" \
+    --transform-dir="$transforms" ${ctm:+"--ctm=$dir/ctm.JOB" "--ctm-unit=$ctm"} --summary="$dir/log/align.JOB.json" \
     "$dir/final.mdl" "$lang" "$job_data" "$job_data/text" "ark:$dir/ali.JOB.gz"
 fi
 check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
   --summary="$dir/summary.json" "$dir/log/align.%.json"
 
-times=()
-for ((job = 1; job <= nj; job++)); do
-  times+=("$dir/ctm.$job")
-  # Later steps look for the transforms beside the alignments.
-  if [[ -n $transforms ]]; then save "$dir/trans.$job" cat "$transforms"/trans.[0-9]*; fi
-done
-if [[ -n $ctm ]]; then save "$dir/ctm" cat "${times[@]}"; fi
+if [[ -n $transforms ]]; then # later steps look for them beside the alignments
+  deal-transforms --num-jobs="$nj" "$data" "$transforms" "ark:$dir/trans.%"
+fi
+if [[ -n $ctm ]]; then
+  times=()
+  for ((job = 1; job <= nj; job++)); do times+=("$dir/ctm.$job"); done
+  save "$dir/ctm" cat "${times[@]}"
+fi
 save "$dir/num_jobs" echo "$nj"

@@ -24,6 +24,7 @@ graph=${args[0]} data=${args[1]} dir=${args[2]}
 
 model=${model:-$(dirname "$dir")/final.mdl}
 require_files "$graph"/{HCLG.fst,words.txt} "$data"/{feats.scp,utt2spk} "$model"
+require_transforms "$model" "$transform_dir"
 require_tuning "$tuned_on"
 check_phones "$graph" "$(dirname "$model")"
 claim "$dir" score.json

@@ -21,14 +21,11 @@ nj=1               # <COUNT> parallel jobs; one job runs all iterations in one p
 parse_arguments 6 "$@"
 leaves=${args[0]} gaussians=${args[1]} data=${args[2]} lang=${args[3]} alidir=${args[4]} dir=${args[5]}
 
-expect LEAVES COUNT "$leaves"
-expect GAUSSIANS COUNT "$gaussians"
-((central_position < context_width && context_width < 16)) ||
-  die "--central-position must lie within --context-width, which is at most 15"
-require_files "$data"/{feats.scp,text,utt2spk} "$lang"/{L.fst,topo} "$alidir"/{final.mdl,ali.1.gz}
-require_apart "$dir" "$alidir"
-check_phones "$lang" "$alidir"
+check_triphones "$leaves" "$gaussians" "$data" "$lang" "$alidir" "$dir"
 check_feature_options cmvn_opts delta_opts
+for file in final.mat trans.1 final.fmpe; do
+  if [[ -f $alidir/$file ]]; then log "WARNING: $alidir/$file is not used: these triphones see plain deltas"; fi
+done
 claim_for_ml "$dir"
 
 copy_file "$lang/phones.txt" "$dir/phones.txt"

@@ -32,6 +32,7 @@ class MlOptions:
     variance_floor: float = 0.01  # as a share of the variance of all frames
     variance_tau: float = 10.0  # frames of its pdf's average variance that each variance gets
     power: float = 0.25  # a pdf's share of the Gaussians is its count to this power
+    remove_low_count_gaussians: bool = True  # if not, they stay as they were
 
 
 def estimate(gmm: Gmm, stats: GmmStats, options: MlOptions) -> tuple[Gmm, Floats]:
@@ -50,7 +51,7 @@ def estimate(gmm: Gmm, stats: GmmStats, options: MlOptions) -> tuple[Gmm, Floats
     variances = np.maximum(variances, np.maximum(options.variance_floor * overall, 1e-10))
 
     enough = (count >= options.min_count) & (count > 0)
-    kept = enough.copy()
+    kept = enough | (not options.remove_low_count_gaussians)
     kept[np.lexsort((count, pdf))[gmm.offsets[1:] - 1]] = True
     means = np.where(enough[:, None], means, gmm.means)[kept]
     variances = np.where(enough[:, None], variances, gmm.variances)[kept]

@@ -13,7 +13,7 @@ import numpy as np
 
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.features.pipeline import FeaturePipeline
-from dtlib.features.transforms import Normaliser
+from dtlib.features.transforms import Normaliser, splice
 from dtlib.io.encoding import read_object
 from dtlib.io.jobs import WHOLE, Job, archives_in, read_share
 from dtlib.io.matrices import MATRIX, Array
@@ -110,6 +110,25 @@ class FeatureSource(ExitStack):
             yield key, partial(_usable, matrix)
 
 
+class _Transforms(KeyedTable[Array]):
+    def __enter__(self) -> _Transforms:
+        return self
+
+    def of(self, key: str, speaker: str) -> Array | None:
+        """The speaker's transform or, failing that, the utterance's own."""
+        found = self.get(speaker)
+        return self.get(key) if found is None else found
+
+
+def open_transforms(directory: str | Path) -> _Transforms:
+    return _Transforms(ReadSpecifier(archives_in(directory, "trans", "")), MATRIX)
+
+
+def is_adapted(directory: str | Path) -> bool:
+    """Whether an experiment directory's final.mdl was trained on features with fMLLR."""
+    return any(Path(directory, name).exists() for name in ("final.alimdl", "adapted"))
+
+
 class _DirectoryFeatures(FeatureSource):
     """A data directory's features, processed as they are read."""
 
@@ -117,15 +136,15 @@ class _DirectoryFeatures(FeatureSource):
         super().__init__(str(data / "feats.scp"))
         self._data, self._pipeline = data, pipeline
         self._speaker_of = read_map(data / "utt2spk")
-        self._table = self._open((data / "feats.scp",), script=True)
-        self._cmvn = self._open((data / "cmvn.scp",), script=True) if pipeline.norm_means else None
+        self._table = self._open((data / "feats.scp",))
+        self._cmvn = self._open((data / "cmvn.scp",)) if pipeline.norm_means else None
         self._fmllr = None
         if transforms is not None:
-            self._fmllr = self._open(archives_in(transforms, "trans", ""), script=False)
+            self._fmllr = self.enter_context(open_transforms(transforms))
         self._latest: tuple[str, Normaliser] | None = None
 
-    def _open(self, paths: tuple[Path, ...], *, script: bool) -> KeyedTable[Array]:
-        return self.enter_context(KeyedTable(ReadSpecifier(paths, script), MATRIX))
+    def _open(self, paths: tuple[Path, ...]) -> KeyedTable[Array]:
+        return self.enter_context(KeyedTable(ReadSpecifier(paths, True), MATRIX))
 
     def _normaliser(self, speaker: str) -> Normaliser | None:
         if self._cmvn is None:
@@ -141,9 +160,8 @@ class _DirectoryFeatures(FeatureSource):
     def _transform(self, key: str, speaker: str) -> Array | None:
         if self._fmllr is None:
             return None
-        for owner in (speaker, key):
-            if (matrix := self._fmllr.get(owner)) is not None:
-                return _usable(matrix)
+        if (matrix := self._fmllr.of(key, speaker)) is not None:
+            return _usable(matrix)
         raise UnusableUtteranceError(
             "no fMLLR transform",
             f"speaker {speaker} is not in {self._fmllr.specifier}; see --transform-dir",
@@ -193,7 +211,10 @@ class _TransformedFeatures(FeatureSource):
 
 def fmpe_of(model: str | Path) -> str | None:
     """The fMPE transform that belongs to a model, if there is one: 4.fmpe beside 4.mdl."""
-    name = os.path.splitext(str(model).removesuffix(".gz"))[0] + ".fmpe"
+    stem, suffix = os.path.splitext(str(model).removesuffix(".gz"))
+    name = stem + ".fmpe"
+    if suffix in (".alimdl", ".adaptmdl"):  # these find fMLLR transforms, which come before it
+        return None
     return name if os.path.lexists(name) else None
 
 
@@ -202,21 +223,24 @@ def open_features(
     feature_dir: str | Path = ".",
     transform_dir: str | Path | None = None,
     fmpe: str | Path | None = None,
+    *,
+    adapted: bool = True,
 ) -> FeatureSource:
     """Open an rspecifier of final features, or a data directory.
 
     A data directory's features are processed as `feature_dir` says. fMLLR transforms come from
-    `transform_dir` or, by default, from `feature_dir` if it has any. Last comes the transform
-    `fmpe`: by default the `final.fmpe` of `feature_dir`, for a data directory; "" means none.
+    `transform_dir` or, by default, from `feature_dir` if it has any; there are none unless
+    `adapted`. Last comes the transform `fmpe`: by default the `final.fmpe` of `feature_dir`, for a
+    data directory; "" means none.
     """
     if fmpe is None and os.path.isdir(source):
         fmpe = fmpe_of(Path(feature_dir, "final.mdl"))
-    features = _open_before_fmpe(source, feature_dir, transform_dir)
+    features = _open_before_fmpe(source, feature_dir, transform_dir, adapted)
     return _TransformedFeatures(features, fmpe) if fmpe else features
 
 
 def _open_before_fmpe(
-    source: str | Path, feature_dir: str | Path, transform_dir: str | Path | None
+    source: str | Path, feature_dir: str | Path, transform_dir: str | Path | None, adapted: bool
 ) -> FeatureSource:
     if isinstance(source, str) and is_specifier(source):
         return FeatureSource(source)
@@ -224,5 +248,20 @@ def _open_before_fmpe(
         raise InputError(f"{source}: not a data directory; for an archive, write 'ark:{source}'")
     if transform_dir is None and Path(feature_dir, "trans.1").exists():
         transform_dir = feature_dir
-    transforms = None if transform_dir is None else Path(transform_dir)
+    transforms = None if transform_dir is None or not adapted else Path(transform_dir)
     return _DirectoryFeatures(Path(source), read_pipeline(feature_dir), transforms)
+
+
+class _Splicing(FeaturePipeline):
+    def __call__(
+        self, features: Features, normaliser: Normaliser | None = None, fmllr: Array | None = None
+    ) -> Features:
+        centred = features if normaliser is None else normaliser(features)
+        return splice(centred, self.left_context, self.right_context)
+
+
+def open_spliced(source: str, feature_dir: str | Path) -> FeatureSource:
+    """What an LDA projects: a table as it is, or a data directory after CMVN and splicing."""
+    if is_specifier(source):
+        return FeatureSource(source)
+    return _DirectoryFeatures(Path(source), _Splicing(**vars(read_pipeline(feature_dir))), None)

@@ -13,6 +13,8 @@ if TYPE_CHECKING:
     from dtlib.pipeline.accumulation import accumulate_alignments as accumulate_alignments
     from dtlib.pipeline.accumulation import accumulate_posteriors as accumulate_posteriors
     from dtlib.pipeline.acoustics import AcousticModel as AcousticModel
+    from dtlib.pipeline.adaptation import accumulate_unadapted as accumulate_unadapted
+    from dtlib.pipeline.adaptation import estimate_fmllr as estimate_fmllr
     from dtlib.pipeline.alignment import align as align
     from dtlib.pipeline.anti_models import accumulate_anti as accumulate_anti
     from dtlib.pipeline.archives import copy_archive as copy_archive
@@ -54,6 +56,8 @@ if TYPE_CHECKING:
     from dtlib.pipeline.paths import write_best_paths as write_best_paths
     from dtlib.pipeline.perturbation import perturb_data as perturb_data
     from dtlib.pipeline.phone_graphs import make_phone_graph as make_phone_graph
+    from dtlib.pipeline.projections import estimate_lda as estimate_lda
+    from dtlib.pipeline.projections import estimate_mllt as estimate_mllt
     from dtlib.pipeline.pronunciations import learn_pronunciations as learn_pronunciations
     from dtlib.pipeline.reports import write_report as write_report
     from dtlib.pipeline.reranking import rerank as rerank
@@ -85,6 +89,8 @@ _HOMES = {
     "anti_models": "accumulate_anti",
     "ml": "accumulate_transcripts train_gmm",
     "trees": "flat_start make_tree",
+    "projections": "estimate_lda estimate_mllt",
+    "adaptation": "accumulate_unadapted estimate_fmllr",
     "supervision": "read_graph",
     "alignment": "align",
     "decoding": "decode",

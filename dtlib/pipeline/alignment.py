@@ -1,10 +1,13 @@
 """Aligning transcripts to features."""
 
+from collections.abc import Callable
 from contextlib import ExitStack
+from dataclasses import replace
 from itertools import pairwise
 
 import numpy as np
 
+from dtlib.gmm.model import GmmModel
 from dtlib.hmm.alignments import phone_edges, word_spans
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.lang import LangDirectory, Vocabulary
@@ -12,11 +15,13 @@ from dtlib.io.sequences import INTEGERS
 from dtlib.io.streams import Output
 from dtlib.io.tables import TableWriter
 from dtlib.lattice.arrays import Lattice
-from dtlib.pipeline.acoustics import Acoustics, Model, load_scorer
+from dtlib.pipeline.acoustics import AcousticModel, Acoustics, Model, load_scorer
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.guards import all_or_nothing, check_choice
 from dtlib.pipeline.supervision import Supervision
 from dtlib.pipeline.tally import Tally
+from dtlib.scores import FrameScores, MatrixScores
+from dtlib.types import Features
 
 __all__: list[str] = []
 
@@ -46,6 +51,27 @@ class _CtmWriter(Output):
             self.write(f"{key} 1 {times} {name}\n".encode())
 
 
+def with_silence_boosted(
+    model: AcousticModel, lang: LangDirectory, factor: float
+) -> Callable[[Features], FrameScores]:
+    """The model's scores, with the likelihood of the optional silence multiplied by `factor`."""
+    if factor == 1:
+        return model.scores
+    transitions = model.transitions
+    phones = [phone for line in lang.phone_sets("optional_silence") for phone in line]
+    pdfs = transitions.pdf[transitions.is_phone_in(phones)]
+    if isinstance(model, GmmModel):  # which then still scores only what the search asks for
+        boosted = np.isin(model.gmm.pdf_of_gaussian, pdfs)
+        return replace(model.gmm, weights=model.gmm.weights * np.where(boosted, factor, 1)).scores
+
+    def scores(features: Features) -> FrameScores:
+        matrix = model.scores(features).matrix().copy()
+        matrix[:, np.unique(pdfs)] += np.log(factor)
+        return MatrixScores(matrix)
+
+    return scores
+
+
 @all_or_nothing()
 def align(
     model: Model,
@@ -56,6 +82,7 @@ def align(
     self_loop_scale: float = 0.1,
     beam: float = 20.0,
     retry_beam: float = 200.0,
+    boost_silence: float = 1.0,
     tree: str | None = None,
     ctm: str | None = None,
     ctm_unit: str = "word",
@@ -69,6 +96,7 @@ def align(
     loaded, name = load_scorer(model, corpus.loglikes)
     supervision = Supervision(corpus, name, tree)
     graph_of = supervision.compiler(loaded.transitions, self_loop_scale)
+    scores_of = with_silence_boosted(loaded, supervision.directory, boost_silence)
     tally = corpus._tally("feats")
     with ExitStack() as stack:
         acoustics = stack.enter_context(Acoustics(loaded, name, corpus))
@@ -78,7 +106,7 @@ def align(
             stack.enter_context(times)
         for key, features in acoustics.utterances(tally):
             with tally.attempt(key):
-                scores = loaded.scores(features)
+                scores = scores_of(features)
                 graph = graph_of(supervision.transcripts[key])
                 path = graph.align(scores, acoustic_scale, (beam, retry_beam))
                 writer.write(key, path.transition_ids)

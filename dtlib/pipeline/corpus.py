@@ -102,7 +102,7 @@ class Corpus:
         return os.path.join(self._home(model) or "", "tree")
 
     def _open_features(self, model: str) -> FeatureSource:
-        from dtlib.io.features import fmpe_of, open_features
+        from dtlib.io.features import fmpe_of, is_adapted, open_features
 
         source, directory, fmpe = self._need("feats"), self.feature_dir, self.fmpe
         if directory is None and os.path.isdir(source):
@@ -111,7 +111,20 @@ class Corpus:
                 raise InputError(f"{source}: say how to process its features with --feature-dir")
             if fmpe is None and model != IN_MEMORY:
                 fmpe = fmpe_of(model) or ""
-        return open_features(source, directory or ".", self.transform_dir, fmpe)
+        directory, adapted = directory or ".", not model.endswith(".alimdl")
+        found = self.transform_dir is not None or os.path.exists(Path(directory, "trans.1"))
+        if (
+            adapted
+            and not found
+            and os.path.isdir(source)
+            and os.path.isfile(model)
+            and is_adapted(os.path.dirname(model))
+        ):
+            raise InputError(
+                f"{model}: it was trained on adapted features, but {source} has no fMLLR "
+                "transforms; give --transform-dir, or use steps/decode_fmllr.sh or align_fmllr.sh"
+            )
+        return open_features(source, directory, self.transform_dir, fmpe, adapted=adapted)
 
 
 def check_whole(corpus: Corpus) -> None:

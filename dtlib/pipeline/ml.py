@@ -9,10 +9,12 @@ from dtlib.gmm.ml import MlOptions, merged, ml_update
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
 from dtlib.hmm.transitions import TransitionModel
+from dtlib.io.features import FeatureSource
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
 from dtlib.io.tables import TableWriter
 from dtlib.pipeline.acoustics import Acoustics
+from dtlib.pipeline.alignment import with_silence_boosted
 from dtlib.pipeline.corpus import Corpus, load
 from dtlib.pipeline.guards import all_or_nothing, check_choice
 from dtlib.pipeline.inputs import aligned_features
@@ -33,7 +35,10 @@ METHODS = ["baum-welch", "viterbi", "fixed"]
 class Expectation:
     """The E step. `alignments` holds the latest Viterbi alignments, which `fixed` reuses."""
 
-    def __init__(self, supervision: Supervision) -> None:
+    def __init__(
+        self, supervision: Supervision, beams: tuple[float, float], boost_silence: float
+    ) -> None:
+        self._beams, self._boost_silence = beams, boost_silence
         self.alignments: dict[str, Ints] = {}
         self._supervision = supervision
         self._compilers: dict[str, GraphCompiler] = {}
@@ -51,15 +56,18 @@ class Expectation:
     ) -> ModelStats:
         stats = ModelStats.zeros(model)
         graph_of = None if method == "fixed" else self._compiler(method, model.transitions)
+        scores_of = with_silence_boosted(model, self._supervision.directory, self._boost_silence)
         for key, features in utterances:
             with tally.attempt(key):
                 if graph_of is not None:
                     self.alignments.pop(key, None)
                     graph = graph_of(self._supervision.transcripts[key])
                     if method == "viterbi":
-                        self.alignments[key] = graph.align(model.scores(features)).transition_ids
+                        self.alignments[key] = graph.align(
+                            scores_of(features), beams=self._beams
+                        ).transition_ids
                 if method == "baum-welch":
-                    _, occupancies = graph.forward_backward(model.scores(features), 1.0, 1e-3)
+                    _, occupancies = graph.forward_backward(scores_of(features), 1.0, 1e-3)
                 elif key in self.alignments:
                     occupancies = Posteriors.of_alignment(self.alignments[key])
                 else:
@@ -68,6 +76,12 @@ class Expectation:
                 tally.use(key, frames=len(features))
         tally.add({"log_likelihood": stats.log_likelihood})
         return stats
+
+    def write_alignments(self, out: str | None) -> None:
+        if out is not None:
+            with TableWriter(out, INTEGERS) as writer:
+                for key in sorted(self.alignments):
+                    writer.write(key, self.alignments[key])
 
 
 @all_or_nothing()
@@ -78,21 +92,32 @@ def accumulate_transcripts(
     method: str = "viterbi",
     tree: str | None = None,
     alignments_out: str | None = None,
+    beam: float = 20.0,
+    retry_beam: float = 200.0,
+    boost_silence: float = 1.0,
 ) -> Statistics:
     """Align each transcript, by "viterbi" or "baum-welch", and gather ML statistics."""
     check_choice("method", method, METHODS[:2])
     (loaded, name), tally = load(model, GMM_MODEL), corpus._tally("feats")
-    expectation = Expectation(Supervision(corpus, name, tree))
+    expectation = Expectation(Supervision(corpus, name, tree), (beam, retry_beam), boost_silence)
     with Acoustics(loaded, name, corpus) as acoustics:
         total = expectation(loaded, method, acoustics.utterances(tally), tally)
-    if alignments_out is not None:
-        with TableWriter(alignments_out, INTEGERS) as writer:
-            for entry in expectation.alignments.items():
-                writer.write(*entry)
+    expectation.write_alignments(alignments_out)
     tally.finish()
     return Statistics({"ml": total}, tally, loaded, corpus.job)
 
 
+class _Cached(FeatureSource):
+    def __init__(self, source: FeatureSource, cache: dict[str, Features | None]) -> None:
+        super().__init__(source.name)
+        self._source, self._cache = source, cache
+
+    def __getitem__(self, key: str) -> Features:
+        features = self._cache.get(key)
+        return self._source[key] if features is None else features
+
+
+@all_or_nothing()
 def train_gmm(
     model: GmmModel | str | Path,
     corpus: Corpus,
@@ -101,6 +126,10 @@ def train_gmm(
     merge_first: bool = False,
     options: MlOptions | None = None,
     tree: str | None = None,
+    alignments_out: str | None = None,
+    beam: float = 20.0,
+    retry_beam: float = 200.0,
+    boost_silence: float = 1.0,
 ) -> tuple[GmmModel, Floats, Tally]:
     """The model after the plan's iterations, with the last one's count of each pdf, and its tally.
 
@@ -112,7 +141,10 @@ def train_gmm(
     for method, _ in plan:
         check_choice("a method", method, METHODS)
     model, name = load(model, GMM_MODEL)
-    expectation, share = Expectation(Supervision(corpus, name, tree)), corpus._share
+    expectation, share = (
+        Expectation(Supervision(corpus, name, tree), (beam, retry_beam), boost_silence),
+        corpus._share,
+    )
     if merge_first:
         model = replace(model, gmm=merged(model.gmm))
     cache: dict[str, Features | None] = {}
@@ -122,7 +154,9 @@ def train_gmm(
             room -= features.nbytes
             cache[key] = features if room > 0 else None
         if (ali := corpus.alignments) is not None:
-            given = aligned_features(acoustics.source, model.transitions, share, share.tally(ali))
+            given = aligned_features(
+                _Cached(acoustics.source, cache), model.transitions, share, share.tally(ali)
+            )
             expectation.alignments = {key: alignment for key, _, alignment in given}
 
         def utterances() -> Iterator[tuple[str, Features]]:
@@ -136,4 +170,5 @@ def train_gmm(
             log(f"pass {iteration} of {len(plan)}: {method}, {model.gmm.num_gaussians} Gaussians")
             tally.finish()
             previous, model = model, ml_update(model, stats, options or MlOptions(), mix_up)
+    expectation.write_alignments(alignments_out)
     return model, previous.gmm.sum_by_pdf(stats.gaussians.count), tally

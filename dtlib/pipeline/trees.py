@@ -4,15 +4,19 @@ from pathlib import Path
 
 import numpy as np
 
-from dtlib.errors import InputError
+from dtlib.errors import InputError, blame
 from dtlib.gmm.initial import ContextAccumulator, frame_sums, single_gaussians
 from dtlib.gmm.model import GmmModel
 from dtlib.hmm.clustering import automatic_questions, grow_tree, monophone_tree
+from dtlib.hmm.conversion import AlignmentConverter
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import Tree
 from dtlib.io.lang import LangDirectory
+from dtlib.io.sequences import INTEGERS
+from dtlib.io.tables import TableWriter
 from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.pipeline.corpus import IN_MEMORY, Corpus, load
+from dtlib.pipeline.guards import all_or_nothing
 from dtlib.pipeline.inputs import aligned_features
 from dtlib.pipeline.messages import log
 from dtlib.pipeline.tally import Tally
@@ -44,6 +48,7 @@ def flat_start(corpus: Corpus, *, max_frames: int = 100_000) -> tuple[Tree, GmmM
     return tree, model, tally
 
 
+@all_or_nothing()
 def make_tree(
     model: TransitionModel | str | Path,
     corpus: Corpus,
@@ -53,8 +58,12 @@ def make_tree(
     min_count: float = 20.0,
     context_width: int = 3,
     central_position: int = 1,
+    alignments_out: str | None = None,
 ) -> tuple[Tree, GmmModel, Tally]:
-    """A tree grown from the alignments that `model` made, and a Gaussian for each leaf."""
+    """A tree grown from the alignments that `model` made, and a Gaussian for each leaf.
+
+    The wspecifier `alignments_out` gets those alignments, in the new model's transition-ids.
+    """
     if not central_position < context_width < 16:
         raise InputError("--central-position must lie within --context-width, which is at most 15")
     directory, tally = LangDirectory(corpus._need("lang")), corpus._tally("alignments")
@@ -76,4 +85,13 @@ def make_tree(
         stats, topology, directory.roots, questions, max_leaves=max_leaves, **limits
     )
     log(f"{tree.num_pdfs} pdfs for {len(stats.events)} states in context")
-    return tree, single_gaussians(tree, topology, sums), tally
+    first = single_gaussians(tree, topology, sums)
+    if alignments_out is not None:
+        with blame(f"{name} and {directory.path}"):
+            convert = AlignmentConverter(transitions, first.transitions, tree)
+        used = set(tally.used)
+        with TableWriter(alignments_out, INTEGERS) as writer:
+            for key, alignment in corpus._share.read(tally.source, "ali", INTEGERS):
+                if key in used:
+                    writer.write(key, convert(alignment))
+    return tree, first, tally

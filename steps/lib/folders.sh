@@ -27,12 +27,37 @@ mirror() {
 }
 
 # inherit FROM TO [FILE...]: gives a new experiment directory another's tree, features and FILEs.
+# If those features are adapted, it also gets what adapts to new speakers: final.alimdl makes the
+# first pass, and final.adaptmdl is the ML model that transforms aim at.
 inherit() {
-  local file
+  local file adapt=$1/final.adaptmdl
   mkdir -p "$2/log"
-  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat "${@:3}"; do
+  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat final.alimdl "${@:3}"; do
     mirror "$1/$file" "$2/$file"
   done
+  if [[ -f $1/final.alimdl && ! -f $adapt ]]; then adapt=$1/final.mdl; fi
+  mirror "$adapt" "$2/final.adaptmdl"
+  if [[ -f $1/trans.1 ]]; then : >"$2/adapted"; else mirror "$1/adapted" "$2/adapted"; fi
+}
+
+# is_adapted DIR: whether its final.mdl was trained on features with fMLLR.
+is_adapted() { [[ -f $1/final.alimdl || -f $1/adapted ]]; }
+
+# require_transforms MODEL TRANSFORM-DIR: a model of adapted features must not see plain ones.
+require_transforms() {
+  local home
+  home=$(dirname -- "$1")
+  [[ -z $2 || -f $2/trans.1 ]] || die "$2 has no fMLLR transforms (trans.1)"
+  if [[ -z $2 && $1 != *.alimdl && ! -f $home/trans.1 ]] && is_adapted "$home"; then
+    die "$1 was trained on adapted features, but there are no fMLLR transforms;" \
+      "give --transform-dir, or use decode_fmllr.sh or align_fmllr.sh"
+  fi
+}
+
+# first_of FILE...: prints the first that exists, or else the last.
+first_of() {
+  while (($# > 1)) && [[ ! -f $1 ]]; do shift; done
+  printf '%s\n' "$1"
 }
 
 # models_after N DIR: prints the names of the numbered models and transforms beyond N.

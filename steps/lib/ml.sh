@@ -6,24 +6,52 @@ method=viterbi      # <viterbi|baum-welch> viterbi, or baum-welch on every itera
 power=0.25          # <SIZE> a pdf's share of the Gaussians is its count to this power
 variance_floor=0.01 # <SIZE> the least variance, as a share of that of all frames
 variance_tau=10     # <SIZE> smooth each variance with this many frames of its pdf's average
+realign_iters=""    # realign on these iterations, such as "10 20 30"; by default at even intervals
+max_iter_inc=""     # <COUNT> the last iteration to add Gaussians on; by default after three quarters
+beam=20             # <POSITIVE> the beam of the alignment
+retry_beam=200      # <POSITIVE> the beam of a second try
+boost_silence=1     # <POSITIVE> multiply the optional silence's likelihood by this when aligning
 max_skipped=0.1     # <SHARE> fail if more than this share of the utterances is skipped
 stage=-1            # <INTEGER> with several jobs, the first iteration to run
 
-# plan_iterations COUNT GAUSSIANS SOFT EARLY: prints METHOD:SIZE for each iteration, with commas.
-# The first SOFT iterations use Baum-Welch. Viterbi training realigns on the first EARLY and then on
-# every third. The mixtures grow evenly over the first three quarters.
+# expect_iterations NAME...: the step's options of these names list iterations.
+expect_iterations() {
+  local name
+  for name in "$@"; do
+    [[ ${!name} =~ ^[0-9\ ]*$ ]] || die "--${name//_/-} needs numbers, such as \"2 4 6\", not '${!name}'"
+  done
+}
+
+# plan_iterations COUNT GAUSSIANS SOFT EARLY [PERIOD]: prints METHOD:SIZE for each iteration, with
+# commas. The first SOFT use Baum-Welch. Viterbi training realigns on the first EARLY, and then on
+# every PERIOD-th counted from the last. The mixtures grow evenly over the first three quarters.
 plan_iterations() {
-  local x how growing=$((($1 * 3 + 3) / 4)) plan=""
+  local x how growing=${max_iter_inc:-$((($1 * 3 + 3) / 4))} plan=""
+  growing=$((growing < $1 ? growing : $1))
   for ((x = 1; x <= $1; x++)); do
     how=$method
     if ((x <= $3)); then
       how=baum-welch
-    elif [[ $how == viterbi ]] && ((x > $4 && ($1 - x) % 3)); then
+    elif [[ $how == viterbi && -n $realign_iters ]]; then
+      [[ " $realign_iters " == *" $x "* ]] || ((x == $3 + 1 && $4 > 0)) || how=fixed
+    elif [[ $how == viterbi ]] && ((x > $4 && ($1 - x) % ${5:-3})); then
       how=fixed
     fi
     plan+=,$how:$((x > growing ? 0 : $2 * x / growing))
   done
   echo "${plan#,}"
+}
+
+# cut_plan PLAN ITERATIONS: prints a line for each part of the plan, cut before those iterations.
+cut_plan() {
+  local -a each
+  local x rest=""
+  IFS=, read -ra each <<<"$1"
+  for ((x = 1; x < ${#each[@]}; x++)); do
+    if [[ " $2 " == *" $((x + 1)) "* ]]; then rest+=$'\n'; else rest+=,; fi
+    rest+=${each[x]}
+  done
+  echo "${each[0]}$rest"
 }
 
 # check_feature_options NAME...: the step's options of these names, such as cmvn_opts.
@@ -46,11 +74,24 @@ save_feature_options() {
   done
 }
 
-# claim_for_ml DIR: as `claim`. Afterwards, any numbered model that is there is one of this run.
+# check_triphones LEAVES GAUSSIANS DATA LANG ALI-DIR OUT-DIR: for the steps that grow a tree.
+# shellcheck disable=SC2154 # they have these options
+check_triphones() {
+  expect LEAVES COUNT "$1"
+  expect GAUSSIANS COUNT "$2"
+  ((central_position < context_width && context_width < 16)) ||
+    die "--central-position must lie within --context-width, which is at most 15"
+  require_files "$3"/{feats.scp,text,utt2spk} "$4"/{L.fst,topo} "$5"/{final.mdl,ali.1.gz}
+  require_apart "$6" "$5"
+  check_phones "$4" "$5"
+}
+
+# claim_for_ml DIR [RESULT...]: as `claim`. Afterwards, any numbered model there is one of this run.
 claim_for_ml() {
   local -a numbered
+  expect_iterations realign_iters
   mapfile -t numbered < <(models_after $((stage > 0 ? stage : 0)) "$1")
-  claim "$1" final.mdl "${numbered[@]}"
+  claim "$1" final.mdl "${numbered[@]}" "${@:2}"
   mkdir -p "$1/log"
 }
 
@@ -61,8 +102,11 @@ train_ml() {
   local nj=$2 data=$3 lang=$4 alidir=$5 dir=$6 x first=$((stage > 0 ? stage : 0)) job_data
   local -a plan sums accumulate reading=("${@:7}") updating=(--power="$power"
     --variance-tau="$variance_tau" --variance-floor="$variance_floor" --write-occs="$dir/final.occs")
+  local -a aligning=(--beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence")
+  save "$dir/num_jobs" echo "$nj"
   if ((nj == 1)); then
-    run "$dir/log/train.1.log" train-gmm --plan="$1" ${alidir:+"--ali=$alidir"} "${updating[@]}" \
+    if [[ $1 == *viterbi* ]]; then aligning+=(--write-ali="ark:$dir/ali.1.gz"); fi
+    run "$dir/log/train.1.log" train-gmm --plan="$1" ${alidir:+"--ali=$alidir"} "${aligning[@]}" "${updating[@]}" \
       "${reading[@]}" --utterances="$data/utt2spk" --summary="$dir/log/train.1.json" \
       "$dir/0.mdl" "$lang" "$data" "$data/text" "$dir/final.mdl"
     check-jobs --utterances="$data/utt2spk" --max-skipped="$max_skipped" --summary="$dir/summary.json" \
@@ -72,11 +116,10 @@ train_ml() {
 
   IFS=, read -ra plan <<<"$1"
   job_data=$(split_data "$data" "$nj")
-  save "$dir/num_jobs" echo "$nj"
   # Resume at the last model that is there and needs no earlier alignments.
   for ((x = first; x < ${#plan[@]}; x++)); do
     [[ -f $dir/$x.mdl ]] || break
-    if [[ ${plan[x]} != fixed* ]]; then first=$x; fi
+    if [[ ${plan[x]} != fixed* || ${plan[*]:0:x} != *viterbi* ]]; then first=$x; fi
   done
   for ((x = 0; x < ${#plan[@]}; x++)); do
     case ${plan[x]%:*} in
@@ -86,7 +129,7 @@ train_ml() {
     esac
     ((x >= first)) || continue
     if [[ ${plan[x]} != fixed* ]]; then
-      accumulate+=("$dir/$x.mdl" "$lang" "$job_data" "$job_data/text")
+      accumulate+=("${aligning[@]}" "$dir/$x.mdl" "$lang" "$job_data" "$job_data/text")
     elif [[ $alidir != "$dir" ]]; then # its archives may divide the speakers in another way
       accumulate=(acc-stats-ali --utterances="$data/utt2spk" "$dir/$x.mdl" "$data" "$alidir")
     fi
@@ -100,4 +143,23 @@ train_ml() {
     rm -f "$dir"/*.acc
   done
   ln -sf "${#plan[@]}.mdl" "$dir/final.mdl"
+}
+
+# adopt_pass PASS ALI-DIR DIR: makes the last pass of a training, with the last alignments, its result.
+adopt_pass() {
+  local file
+  rm -f "$3"/ali.*.gz
+  for file in "$2"/ali.[0-9]*.gz "$2/num_jobs" "$1"/{final.occs,summary.json,final.mdl}; do
+    copy_file "$file" "$3/${file##*/}"
+  done
+}
+
+# tidy_passes DIR: keeps only the logs of the passes.
+tidy_passes() {
+  local pass
+  for pass in "$1"/passes/*; do
+    rm -rf "$1/log/pass_${pass##*/}"
+    mv "$pass/log" "$1/log/pass_${pass##*/}"
+  done
+  rm -r "$1/passes"
 }

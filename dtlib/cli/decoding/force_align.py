@@ -5,6 +5,7 @@ from typing import Any
 from dtlib.cli.kit.inputs import corpus_options, feature_options
 from dtlib.cli.kit.options import (
     acoustic_scale_option,
+    alignment_options,
     loglikes_option,
     output_argument,
     tree_option,
@@ -18,8 +19,7 @@ from dtlib.pipeline.tally import Tally
 @tool
 @acoustic_scale_option
 @option("--self-loop-scale", 0.1, "Scale of the costs of staying in a state.", NOT_NEGATIVE)
-@option("--beam", 20.0, "The beam of the search.", POSITIVE)
-@option("--retry-beam", 200.0, "The beam of a second try.", POSITIVE)
+@alignment_options
 @option("--ctm", None, "Also write the words' times to this file.", metavar="FILE")
 @option("--ctm-unit", "word", "What the CTM lists.", ["word", "phone"])
 @option("--frame-shift", 0.01, "Seconds a frame, for the CTM.", POSITIVE)

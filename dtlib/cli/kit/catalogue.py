@@ -9,6 +9,7 @@ SUBJECTS = (
     "corpora",
     "graphs",
     "ml",
+    "adaptation",
     "decoding",
     "lattices",
     "ebw",

@@ -10,7 +10,7 @@ transform_dir_option = optional_path(
     "Where the fMLLR transforms (trans.*) are.  [default: the feature directory, if it has any]",
     metavar="DIR",
 )
-_feature_dir_option = option(
+feature_dir_option = option(
     "--feature-dir",
     None,
     "If FEATS is a data directory: the experiment directory whose cmvn_opts, delta_opts, "
@@ -26,7 +26,7 @@ fmpe_option = option(
 )
 
 
-options_before_fmpe = stack(_feature_dir_option, transform_dir_option)
+options_before_fmpe = stack(feature_dir_option, transform_dir_option)
 feature_options = stack(options_before_fmpe, fmpe_option)
 
 # Every option and argument that is named like a field of Corpus reaches the tool as `corpus`.

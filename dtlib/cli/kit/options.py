@@ -7,7 +7,7 @@ from typing import Any
 
 import click
 
-from dtlib.cli.kit.tool import COUNT, POSITIVE, SHARE, Decorator, option
+from dtlib.cli.kit.tool import COUNT, POSITIVE, SHARE, Decorator, option, stack
 from dtlib.io.text import write_json
 from dtlib.pipeline.guards import ConflictError
 
@@ -77,4 +77,10 @@ mode_option = option(
     "A reference with no hypothesis counts as deleted (all), is left out (present), "
     "or is an error (strict).",
     ["all", "present", "strict"],
+)
+
+alignment_options = stack(
+    option("--beam", 20.0, "The beam of the search.", POSITIVE),
+    option("--retry-beam", 200.0, "The beam of a second try.", POSITIVE),
+    option("--boost-silence", 1.0, "Multiply the optional silence's likelihood by this.", POSITIVE),
 )

@@ -4,7 +4,7 @@ from dtlib.cli.kit.options import optional_path
 from dtlib.cli.kit.tool import Parsed, option, stack
 from dtlib.io.lang import parse_phone_list
 
-reference_options = stack(
+silence_options = stack(
     option(
         "--silence-phones",
         None,
@@ -12,6 +12,9 @@ reference_options = stack(
         Parsed("1:2:3", parse_phone_list),
     ),
     option("--lang", None, "The lang directory.", metavar="DIR"),
+)
+reference_options = stack(
+    silence_options,
     optional_path(
         "--text",
         "The transcripts. Without them, a lattice's reference path is found by its phones.",

@@ -22,6 +22,7 @@ ml_options = bundle(
         "Smooth each variance with this many frames of its pdf's average.",
         NOT_NEGATIVE,
     ),
+    option("--remove-low-count-gaussians", True, "If false, they stay as they were."),
     option("--power", MlOptions.power, "A pdf's Gaussians go as its count to this.", NOT_NEGATIVE),
 )
 occs_option = option("--write-occs", None, "Also write each pdf's count.", metavar="FILE")

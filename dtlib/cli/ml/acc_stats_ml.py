@@ -3,7 +3,7 @@
 from typing import Any
 
 from dtlib.cli.kit.inputs import corpus_options, feature_options
-from dtlib.cli.kit.options import tree_option
+from dtlib.cli.kit.options import alignment_options, tree_option
 from dtlib.cli.kit.tool import arguments, binary_option, option, tool
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.ml import METHODS, accumulate_transcripts
@@ -13,6 +13,7 @@ from dtlib.pipeline.tally import Tally
 @tool
 @option("--method", "viterbi", "The best path, or all paths.", METHODS[:2])
 @option("--write-ali", None, "Also write the Viterbi alignments.", metavar="WSPEC")
+@alignment_options
 @tree_option
 @binary_option
 @feature_options

@@ -18,10 +18,13 @@ from dtlib.pipeline.trees import make_tree
 @option("--min-count", 20.0, "The fewest frames in a leaf.", NOT_NEGATIVE)
 @option("--context-width", 3, "Phones in the window.", COUNT)
 @option("--central-position", 1, "The place of the phone itself, from 0.", COUNT_OR_ZERO)
+@option("--write-ali", None, "Also write the alignments, for the new model.", metavar="WSPEC")
 @feature_options
 @corpus_options
 @arguments("MODEL", "LANG", "FEATS", "ALIGNMENTS", "TREE-OUT", "MODEL-OUT")
-def main(model: str, corpus: Corpus, tree_out: str, model_out: str, **options: Any) -> Tally:
+def main(
+    model: str, corpus: Corpus, tree_out: str, model_out: str, write_ali: str | None, **options: Any
+) -> Tally:
     """Grow a tree from MODEL's alignments, and make a model with a Gaussian for each leaf.
 
     The questions are the clusters of phones that sound alike, and LANG's extra questions.
@@ -31,7 +34,7 @@ def main(model: str, corpus: Corpus, tree_out: str, model_out: str, **options: A
       make-tree --max-leaves=500 exp/mono_ali/final.mdl data/lang data/train exp/mono_ali \\
         exp/tri/tree exp/tri/0.mdl
     """
-    tree, first, tally = make_tree(model, corpus, **options)
+    tree, first, tally = make_tree(model, corpus, alignments_out=write_ali, **options)
     write_object(tree_out, TREE, tree)
     write_object(model_out, GMM_MODEL, first)
     return tally

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from dtlib.cli.kit.inputs import corpus_options, feature_options
-from dtlib.cli.kit.options import tree_option
+from dtlib.cli.kit.options import alignment_options, tree_option
 from dtlib.cli.kit.tool import Parsed, arguments, binary_option, option, tool
 from dtlib.cli.ml._options import ml_options, occs_option, save_occs
 from dtlib.io.encoding import write_object
@@ -26,8 +26,10 @@ def _parse_plan(text: str) -> list[tuple[str, int]]:
 @option("--plan", "viterbi", "Each iteration's method and size.", Parsed("PLAN", _parse_plan))
 @option("--ali", None, "The alignments that a first `fixed` iteration uses.", metavar="RSPEC")
 @option("--merge-first", False, "Start from one Gaussian for each pdf.")
+@option("--write-ali", None, "Also write the last alignments.", metavar="WSPEC")
 @ml_options
 @occs_option
+@alignment_options
 @tree_option
 @binary_option
 @feature_options
@@ -39,6 +41,7 @@ def main(
     model_out: str,
     plan: list[tuple[str, int]],
     ali: str | None,
+    write_ali: str | None,
     write_occs: str | None,
     binary: bool,
     **how: Any,
@@ -53,7 +56,9 @@ def main(
       train-gmm --plan=baum-welch,viterbi:300,fixed:500,viterbi 0.mdl data/lang data/train \\
         data/train/text final.mdl
     """
-    trained, counts, tally = train_gmm(model, replace(corpus, alignments=ali), plan, **how)
+    trained, counts, tally = train_gmm(
+        model, replace(corpus, alignments=ali), plan, alignments_out=write_ali, **how
+    )
     save_occs(write_occs, counts)
     write_object(model_out, GMM_MODEL, trained, binary)
     return tally

@@ -1,0 +1,1 @@
+"""Projections of the features, and adaptation to speakers."""

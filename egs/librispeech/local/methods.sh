@@ -1,0 +1,63 @@
+# shellcheck shell=bash
+# How each system of run.sh is trained and decoded. `method_NAME` trains $exp/NAME from the adapted
+# ML system, and may first `need` another system. No choice looks at $data/test.
+# shellcheck disable=SC2154 # run.sh sets exp, data, train, lang and nj
+
+# Each step reuses its own work if that is fresh. This only saves asking one twice in a run.
+declare -A asked=()
+first_time() { [[ ! -v asked[$1] ]] && asked[$1]=yes; }
+
+# decode_set NAME dev|test DECODE-DIR [OPTION...]: systems made from `sat` use its transforms.
+decode_set() {
+  local -a search=(--nj "$nj" --beam 15 --lattice-beam 8 "${@:4}")
+  case $1 in
+    mono | tri | lda) step decode.sh "${search[@]}" "$exp/$1/graph" "$data/$2" "$3" ;;
+    sat) step decode_fmllr.sh "${search[@]}" "$exp/sat/graph" "$data/$2" "$3" ;;
+    *)
+      local adapted=$exp/sat/decode_dev
+      if [[ $2 == test ]]; then
+        adapted=$exp/sat/decode
+        decode_set sat test "$adapted" --tuned-on "$exp/sat/decode_dev"
+      fi
+      step decode.sh "${search[@]}" --transform-dir "$adapted" "$exp/sat/graph" "$data/$2" "$3"
+      ;;
+  esac
+}
+
+# need NAME: trains a system, and decodes the dev set into its decode_dev.
+need() {
+  first_time "$1" || return 0
+  if declare -F "method_$1" >/dev/null; then
+    need sat
+    log "$1"
+    "method_$1" "$exp/$1"
+  else
+    "$root/utils/mkgraph.sh" "$lang" "$exp/$1" "$exp/$1/graph"
+  fi
+  decode_set "$1" dev "$exp/$1/decode_dev"
+}
+
+need_lattices() {
+  first_time sat_denlats || return 0
+  step make_denlats.sh --nj "$nj" "$train" "$lang" "$exp/sat" "$exp/sat_denlats"
+}
+
+# judged STEP ARGUMENT...: a training step that rescores the ML system's dev lattices to check itself.
+judged() {
+  step "$1" --nj "$nj" --dev "$data/dev" --dev-decode "$exp/sat/decode_dev" --graph "$exp/sat/graph" "${@:2}"
+}
+
+# on_lattices OUT-DIR STEP [OPTION...]
+on_lattices() {
+  need_lattices
+  judged "${@:2}" "$train" "$lang" "$exp/sat" "$exp/sat_denlats" "$1"
+}
+
+method_sat_mmi() { on_lattices "$1" train_mmi.sh; }
+method_sat_bmmi() { on_lattices "$1" train_mmi.sh --boost 0.1; }
+method_sat_mpe() { on_lattices "$1" train_mpe.sh; }
+method_sat_smbr() { on_lattices "$1" train_mpe.sh --criterion smbr; }
+method_sat_mce() { on_lattices "$1" train_mce.sh; }
+method_sat_fbmmi() { on_lattices "$1" train_fmmi.sh --boost 0.1; }
+method_sat_anti() { on_lattices "$1" train_antimodel.sh --boost 0.1; }
+method_sat_fd() { judged train_fd.sh "$train" "$lang" "$exp/sat" "$1"; }
