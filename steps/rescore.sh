@@ -29,6 +29,7 @@ claim "$dir" score.json
 
 if ((stage <= 0)); then
   rm -f "$dir/num_jobs"
+  carry_words "$old" "$dir"
   run JOB=1:"$nj" "$dir/log/rescore.JOB.log" \
     rescore-lattice --job=JOB/"$nj" --transform-dir="$(transforms_in "${transform_dir:-$old}")" \
     --utterances="$data/utt2spk" --summary="$dir/log/rescore.JOB.json" "$model" "$old" "$data" "ark:$dir/lat.JOB.gz"

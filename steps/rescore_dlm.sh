@@ -26,6 +26,7 @@ claim "$dir" score.json
 
 if ((stage <= 0)); then
   rm -f "$dir/num_jobs"
+  carry_words "$old" "$dir"
   run JOB=1:"$nj" "$dir/log/rescore.JOB.log" \
     dlm-rescore --job=JOB/"$nj" --lm-weight="$lm_weight" --utterances="$data/utt2spk" \
     --summary="$dir/log/rescore.JOB.json" "$model" "$lang/words.txt" "$old" "ark:$dir/lat.JOB.gz"

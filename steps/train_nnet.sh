@@ -26,7 +26,6 @@ data=${args[0]} lang=${args[1]} alidir=${args[2]} dir=${args[3]}
 
 require_files "$data"/{feats.scp,utt2spk} "$alidir"/{final.mdl,tree,ali.1.gz} ${graph:+"$graph/HCLG.fst"}
 require_apart "$dir" "$alidir"
-check_phones "$lang" "$alidir"
 expect --hold-out POSITIVE "$hold_out"
 declare -a more
 tool_options more train-nnet-frames --train-opts "$train_opts"

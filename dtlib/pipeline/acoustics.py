@@ -11,6 +11,7 @@ from dtlib.io.encoding import read_object
 from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.paths import rescore
+from dtlib.pipeline.belonging import Parts, conflicts, conflicts_of_tables, refuse
 from dtlib.pipeline.corpus import IN_MEMORY, Corpus, load
 from dtlib.pipeline.inputs import check_lengths, check_origin
 from dtlib.pipeline.tally import Tally
@@ -62,6 +63,8 @@ class Acoustics(ExitStack):
     def __init__(self, model: AcousticModel, name: str, corpus: Corpus) -> None:
         super().__init__()
         self.model, self._name, self._share = model, name, corpus._share
+        if corpus.feature_dir is None:  # else the model's directory does not describe the features
+            refuse(conflicts_of_tables(Parts(name, transform_dir=corpus.transform_dir)))
         self.source = self.enter_context(corpus._open_features(name))
 
     def checked(self, key: str, features: Features) -> Features:
@@ -81,6 +84,8 @@ class Acoustics(ExitStack):
 
     def rescored(self, tally: Tally) -> Iterator[tuple[str, Lattice]]:
         """The lattices of `tally.source`, with this model's acoustic costs."""
+        parts = Parts(self._name, lattices=tally.source)
+        refuse(conflicts(parts, self.model.transitions, job=self._share.job))
         for key, lattice in self._share.lattices(tally.source, tally):
             with tally.attempt(key):
                 features = self.features(key)

@@ -12,6 +12,7 @@ from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.inputs import check_origin
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.parallel import ahead_in_threads
+from dtlib.pipeline.renumbering import Renumbering, word_table_beside
 from dtlib.pipeline.supervision import read_graph
 from dtlib.pipeline.tally import Tally
 from dtlib.pipeline.transcripts import Transcripts
@@ -36,14 +37,21 @@ def decode(
     """Search `graph`, an HCLG.fst, and write lattices to the wspecifier `out`.
 
     If the corpus has `text`, a lattice that lacks its transcript's path gets it, as training needs.
-    With `allow_partial`, an utterance whose paths reach no final state is kept.
+    With `allow_partial`, an utterance whose paths reach no final state is kept. The lattices have
+    the graph's word numbers, whatever those of the corpus's `lang`.
     """
     text, lang, limits = corpus.text, corpus.lang, beams or Beams()
     if text is not None and lang is None:
         raise InputError("--text needs --lang, for the numbers of the words")
     transcripts = Transcripts(text, LangDirectory(lang)) if text and lang else None
     loaded, name = load_scorer(model, corpus.loglikes)
-    searched = graph if isinstance(graph, Graph) else read_graph(graph, loaded.transitions)
+    renumber = None
+    if isinstance(graph, Graph):
+        searched = graph
+    else:
+        searched = read_graph(graph, loaded.transitions, name, lang if text else None, corpus.job)
+        if text and lang:
+            renumber = Renumbering.between(Path(lang, "words.txt"), word_table_beside(graph))
     tally = corpus._tally("feats")
 
     def search(utterance: tuple[str, Features]) -> tuple[FrameScores, Decoded]:
@@ -66,7 +74,7 @@ def decode(
                 lattice = decoded.lattice
                 check_origin(lattice, loaded.transitions, tally, key)
                 if transcripts is not None:
-                    words = transcripts[key]
+                    words = renumber(transcripts[key]) if renumber else transcripts[key]
                     lattice = with_reference(
                         lattice, words, searched, scores, limits.acoustic_scale
                     )

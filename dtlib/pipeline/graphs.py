@@ -9,12 +9,14 @@ from dtlib.errors import InputError, blame
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.fsts import FST
 from dtlib.io.lang import LangDirectory, parse_phone_list
-from dtlib.io.text import read_lines, read_symbols
+from dtlib.io.text import read_lines
 from dtlib.io.transitions import TRANSITION_MODEL
-from dtlib.io.trees import TREE
+from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.folders import copy_files
 from dtlib.pipeline.guards import all_or_nothing
 from dtlib.pipeline.messages import log
+from dtlib.pipeline.renumbering import read_grammar
+from dtlib.pipeline.supervision import read_tree
 from dtlib.search.graphs import decoding_graph
 
 __all__: list[str] = []
@@ -30,10 +32,6 @@ _COPIED = [
         for form in ("txt", "int")
     ),
 ]
-
-
-def _phones(folder: Path) -> dict[str, int]:
-    return {p: n for p, n in read_symbols(folder / "phones.txt").items() if not p.startswith("#")}
 
 
 @all_or_nothing()
@@ -52,11 +50,12 @@ def make_graph(
     lexicon = read_object(lang / "L_disambig.fst", FST)
     if not (lang / "G.fst").exists():
         raise InputError(f"{lang}/G.fst: no such file; make it with make-grammar")
-    grammar = read_object(lang / "G.fst", FST)
+    grammar = read_grammar(directory)
     with blame(lang / "G.fst"):
         directory.words.spell(np.unique(grammar.output))
-    if (model / "phones.txt").exists() and _phones(lang) != _phones(model):
-        raise InputError(f"{lang}/phones.txt and {model}/phones.txt differ")
+    name = str(model / "final.mdl")
+    transitions = read_object(model / "final.mdl", TRANSITION_MODEL)
+    refuse(conflicts(Parts(name, str(lang)), transitions))
     if remove_oov:
         if directory.oov is None:
             raise InputError(f"{lang}/oov.txt: --remove-oov needs it to name a word")
@@ -67,8 +66,7 @@ def make_graph(
     listed = ":".join(line for _, line in read_lines(lang / "phones/disambig.int"))
     with blame(lang / "phones/disambig.int"):
         symbols = set(parse_phone_list(listed))
-    tree = read_object(model / "tree", TREE)
-    transitions = read_object(model / "final.mdl", TRANSITION_MODEL)
+    tree = read_tree(None, name, transitions)
     with blame(f"{lang} with {model}"):
         graph = decoding_graph(
             lexicon,

@@ -3,13 +3,16 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from dataclasses import replace
 from itertools import islice
+from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple, TypeVar
 
-from dtlib.errors import UnusableUtteranceError, blame
+from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.io.encoding import Format
 from dtlib.io.jobs import WHOLE, Job, read_share
 from dtlib.io.text import read_map
+from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.tally import FOREIGN_PATHS, Tally
 from dtlib.types import Features, Ints
@@ -22,7 +25,7 @@ if TYPE_CHECKING:
 __all__: list[str] = []
 
 _T = TypeVar("_T")
-_LATTICES_CHECKED = 3
+_FIRST_CHECKED, _THEN_EVERY = 3, 64
 
 
 class Share(NamedTuple):
@@ -31,6 +34,7 @@ class Share(NamedTuple):
     job: Job = WHOLE
     utterances: str | None = None
     worker: Job = WHOLE  # this process, among those that share the job
+    lang: str | None = None  # whose word numbers the lattices are to have
 
     def tally(self, source: str) -> Tally:
         return Tally(source, partial=self.job.count > 1 or self.worker.count > 1)
@@ -58,11 +62,21 @@ class Share(NamedTuple):
     def lattices(self, source: str, tally: Tally) -> Iterator[tuple[str, Lattice]]:
         from dtlib.io.lattices import LATTICE
 
+        renumber = None
+        if self.lang is not None:
+            from dtlib.io.origins import word_table_of
+            from dtlib.pipeline.renumbering import Renumbering
+
+            renumber = Renumbering.between(word_table_of(source), Path(self.lang, "words.txt"))
         for key, lattice in self.read(source, "lat", LATTICE):
-            if lattice.num_arcs:
+            if not lattice.num_arcs:
+                tally.skip(key, "empty lattice")
+            elif renumber is None:
                 yield key, lattice
             else:
-                tally.skip(key, "empty lattice")
+                with blame(f"{source}: key '{key}'"):
+                    words = renumber(lattice.word)
+                yield key, replace(lattice, word=words)
 
     def features(self, source: FeatureSource, tally: Tally) -> Iterator[tuple[str, Features]]:
         for key, load in self.select(source.loaders(self.job)):
@@ -86,20 +100,42 @@ def check_lengths(**lengths: int) -> None:
         raise UnusableUtteranceError("lengths differ", detail)
 
 
-def check_origin(lattice: Lattice, transitions: TransitionModel, tally: Tally, key: str) -> None:
-    """Notice, on the first few utterances, lattices or a graph that were made for another tree.
+def _is_due(tally: Tally) -> bool:
+    """Trying every utterance would slow a job on short ones."""
+    return len(tally.used) < _FIRST_CHECKED or not len(tally.used) % _THEN_EVERY
 
-    A tool only warns, since lattices may be made by hand; `check-jobs` then stops a step.
+
+def check_origin(lattice: Lattice, transitions: TransitionModel, tally: Tally, key: str) -> None:
+    """Refuse lattices of another tree as they pass, since a pipe cannot be tried beforehand.
+
+    Those that no search made only get a warning; `check-jobs` then stops a step.
     """
-    if len(tally.used) >= _LATTICES_CHECKED or "foreign_paths" in tally.totals:
+    if not _is_due(tally) or "foreign_paths" in tally.totals:
         return
     from dtlib.hmm.alignments import follows_topology
-    from dtlib.lattice.paths import best_path
+    from dtlib.pipeline.samples import Sample, misfit
 
-    ids = lattice.ids_on(best_path(lattice, -lattice.graph_cost))
-    if ids.max(initial=0) <= transitions.num_ids and not follows_topology(ids, transitions):
+    sample = Sample.of_lattice(tally.source, key, lattice)
+    if sample.ids.max(initial=0) > transitions.num_ids:
+        return
+    if found := misfit(sample, transitions, "the model"):
+        raise InputError(found)
+    if not follows_topology(sample.ids, transitions):
         warn(f"{tally.source}: key '{key}': {FOREIGN_PATHS}")
         tally.add({"foreign_paths": 1})
+
+
+def check_alignment(
+    alignment: Ints, transitions: TransitionModel, tally: Tally, source: str, key: str
+) -> None:
+    """Refuse alignments of another model as they pass."""
+    with blame(f"{source}: key '{key}'"):
+        transitions.check_ids(alignment)
+    if _is_due(tally):
+        from dtlib.pipeline.samples import Sample, misfit
+
+        if found := misfit(Sample("alignments", source, key, alignment), transitions, "the model"):
+            raise InputError(found)
 
 
 def aligned_features(
@@ -108,10 +144,10 @@ def aligned_features(
     """The alignments of `tally.source`, each with its features."""
     from dtlib.io.sequences import INTEGERS
 
+    refuse(conflicts(Parts(alignments=tally.source), transitions, job=share.of_archives))
     for key, alignment in share.read(tally.source, "ali", INTEGERS):
         with tally.attempt(key):
-            with blame(f"{tally.source}: key '{key}'"):
-                transitions.check_ids(alignment)
+            check_alignment(alignment, transitions, tally, tally.source, key)
             features = source[key]
             check_lengths(alignment=len(alignment), features=len(features))
             yield key, features, alignment

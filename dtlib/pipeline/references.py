@@ -13,6 +13,7 @@ from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.encoding import read_object
 from dtlib.io.lang import LangDirectory
 from dtlib.io.matrices import VECTOR
+from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.transcripts import Transcripts
@@ -61,6 +62,10 @@ def build_criterion(
     criterion: Choice | Criterion, transitions: TransitionModel, model: str, corpus: Corpus
 ) -> Criterion:
     """One from the table is made for this model, which `model` names. Any other is ready."""
+    unused = isinstance(criterion, Choice) and not criterion.entry.needs_lattices
+    lattices = None if unused else corpus.lattices
+    parts = Parts(model, corpus.lang, corpus.text, corpus.alignments, lattices)
+    refuse(conflicts(parts, transitions, job=corpus.job))
     if isinstance(criterion, Choice):
         return criterion.build(_Files(transitions, model, corpus))
     return criterion
@@ -109,9 +114,11 @@ class _Files:
         return read_tree(name or self._tree, self._model, self.transitions)
 
     def graph(self, name: str) -> Graph:
-        from dtlib.pipeline.supervision import read_graph
+        from dtlib.pipeline.supervision import read_graph, with_words_of
 
-        return read_graph(name, self.transitions)
+        lang = self._references.lang
+        graph = read_graph(name, self.transitions, self._model, lang)
+        return graph if lang is None else with_words_of(lang, graph, name)
 
     def vector(self, name: str) -> Floats:
         return read_object(name, VECTOR).astype(float)

@@ -1,6 +1,7 @@
 """Graphs and trees that fit a model, and the graphs of transcripts."""
 
 import os
+from dataclasses import replace
 from functools import cached_property
 from pathlib import Path
 
@@ -9,9 +10,12 @@ from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import Tree
 from dtlib.io.encoding import read_object
 from dtlib.io.fsts import FST
+from dtlib.io.jobs import WHOLE, Job
 from dtlib.io.lang import LangDirectory
 from dtlib.io.trees import TREE
+from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.corpus import Corpus
+from dtlib.pipeline.samples import tree_misfit
 from dtlib.pipeline.transcripts import Transcripts
 from dtlib.search.decoder import Graph
 from dtlib.search.training_graphs import GraphCompiler
@@ -19,19 +23,38 @@ from dtlib.search.training_graphs import GraphCompiler
 __all__: list[str] = []
 
 
-def read_graph(name: str | Path, transitions: TransitionModel) -> Graph:
+def read_graph(
+    name: str | Path,
+    transitions: TransitionModel,
+    model: str | None = None,
+    lang: str | None = None,
+    job: Job = WHOLE,
+) -> Graph:
     """An HCLG.fst, checked against the model and ready to search."""
     fst = read_object(name, FST)
     with blame(name):
-        return Graph(fst, transitions)
+        graph = Graph(fst, transitions)
+    refuse(conflicts(Parts(model, lang, graph=str(name)), transitions, job=job, graph=fst))
+    return graph
+
+
+def with_words_of(lang: str, graph: Graph, name: str) -> Graph:
+    """The graph that was read from `name`, with the word numbers of `lang`."""
+    from dtlib.pipeline.renumbering import Renumbering, word_table_beside
+
+    renumber = Renumbering.between(word_table_beside(name), Path(lang, "words.txt"))
+    if renumber is None:
+        return graph
+    with blame(name):
+        return Graph(replace(graph.fst, output=renumber(graph.fst.output)), graph.transitions)
 
 
 def read_tree(name: str | None, model: str, transitions: TransitionModel) -> Tree:
     """The tree in `name`, or by default beside the model."""
     name = name or os.path.join(os.path.dirname(model), "tree")
     tree = read_object(name, TREE)
-    if tree.num_pdfs != transitions.num_pdfs:
-        raise InputError(f"{name} has {tree.num_pdfs} pdfs but {model} has {transitions.num_pdfs}")
+    if found := tree_misfit(tree, name, transitions, model):
+        raise InputError(found)
     return tree
 
 
@@ -51,5 +74,6 @@ class Supervision:
         return Transcripts(self.text, self.directory)
 
     def compiler(self, transitions: TransitionModel, self_loop_scale: float = 0.1) -> GraphCompiler:
+        refuse(conflicts(Parts(self.model, self.lang), transitions))
         tree = read_tree(self.tree, self.model, transitions)
         return GraphCompiler(self.directory.lexicon, tree, transitions, 1.0, self_loop_scale)

@@ -7,11 +7,11 @@ from pathlib import Path
 import numpy as np
 
 from dtlib.errors import InputError
-from dtlib.io.lang import Vocabulary
 from dtlib.io.text import read_json, read_map, write_json, write_map
 from dtlib.pipeline.guards import all_or_nothing
 from dtlib.pipeline.inputs import Share
 from dtlib.pipeline.messages import log
+from dtlib.pipeline.renumbering import vocabulary_for
 from dtlib.pipeline.tally import Tally
 from dtlib.pipeline.transcripts import read_text, scored_keys
 from dtlib.scoring.tuning import Setting, best_words, smoothest_minimum
@@ -67,7 +67,8 @@ def score_lattices(
     settings = grid if tuned_on is None else [*grid, _recommended(tuned_on)]
     if min(setting.lm_weight for setting in settings) <= 0:
         raise InputError("an LM weight must be positive")
-    vocabulary, references, tally = Vocabulary(words), read_text(text), Tally(lattices)
+    vocabulary = vocabulary_for(lattices, words)
+    references, tally = read_text(text), Tally(lattices)
     spell = cache(lambda numbers: tuple(vocabulary.spell(np.array(numbers))))
     found = {}
     for key, lattice in Share().lattices(lattices, tally):

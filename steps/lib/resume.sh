@@ -24,8 +24,9 @@ require_files() {
 writes_in() { _declared+=("${@/#/--output-dir=}"); }
 
 # claim DIR [RESULT...]: makes DIR this step's directory, and ends the step if its work there is
-# fresh. Check everything first, for a new run removes the RESULTs, which are named from DIR: the
-# files that make it look finished. Other files of earlier runs go once this one has succeeded.
+# fresh. It refuses inputs that do not belong together. Check all else first, for a new run removes
+# the RESULTs, which are named from DIR: the files that make it look finished. Other files of
+# earlier runs go once this one has succeeded.
 claim() {
   local _name _lock _state _folder=$1
   local -a _told=(--command="$command_line" "${args[@]/#/--argument=}" "${_declared[@]}")
@@ -53,6 +54,13 @@ claim() {
     trap "stop $_name" "$_name"
   done
   trap '(($?)) || "${_release[@]}" || exit 1' EXIT
+}
+
+# carry_words FROM TO: lattices keep the word table of their graph beside them, if it is known.
+carry_words() {
+  local table=$1/words.txt
+  [[ -f $table ]] || table=$(step-record -- words "$1")
+  mirror "$table" "$2/words.txt"
 }
 
 # No step of ours has run here, so nothing says how to make this model again.

@@ -14,6 +14,7 @@ claim "$dir"
 run "$dir/log/plan.log" plan-jobs --num-jobs="$nj" "$data" "$alidir" "$dir"
 [[ $lattices != none ]] || exit 0
 
+carry_words "$lattices" "$dir"
 archives=$(count_archives "$lattices")
 run JOB=1:"$archives" "$dir/log/deal.JOB.log" deal-lattices --job=JOB/"$archives" "$lattices" "$dir"
 shopt -s nullglob

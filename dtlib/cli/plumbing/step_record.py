@@ -1,6 +1,6 @@
 """Lock a step's directory, record how the step was run, and tell whether its work is fresh."""
 
-# Every step calls this twice, so it loads neither click nor NumPy.
+# Every step calls this twice, so it loads no click, and NumPy only to protect earlier results.
 import argparse
 import fcntl
 import os
@@ -10,15 +10,19 @@ from pathlib import Path
 from dtlib import __version__
 from dtlib.errors import DtlibError
 from dtlib.io.ledger import VARIABLE, Ledger, is_within
+from dtlib.io.origins import numbered, word_table_of
 from dtlib.io.provenance import Provenance, why_stale
+from dtlib.pipeline.belonging import conflicts, conflicts_of_tables, parts_among, refuse
 
 _HELP = """\
 Usage: step-record [OPTIONS] ACTION DIR [STEP]
 
-  claim    begin or resume a run, and print start, resume or finished
+  claim    check that the inputs belong together, begin or resume a run, and
+           print start, resume or finished
   release  record the outputs, and clear away those of earlier runs
   recall   print --NAME=VALUE for each --option=NAME, as the last run had it
   stale    print a changed file that DIR rests on, directly or through other steps
+  words    print the words.txt that numbers the words of DIR's lattices, if it is known
 
   The steps in recipe folders of version 0.1 call begin, verify and finish instead.
 
@@ -85,6 +89,29 @@ def _report(step: Provenance) -> None:
         step.report_to(Ledger(caller))
 
 
+def _check_inputs(given: argparse.Namespace) -> None:
+    """A step's tools try paths on the model at no cost, but only once earlier results have gone.
+
+    So that is done here too, at the price of loading NumPy, if there are such results.
+    """
+    home, transforms = os.path.realpath(given.directory), given.options.get("transform_dir", "")
+    # The model that a step reads is a file that it names, not just any in one of its directories.
+    models = [
+        name for name in (given.options.get("model", ""), *given.input) if name.endswith("mdl")
+    ]
+    names = [*models, *given.argument, given.options.get("graph", "")]
+    inputs = [name for name in names if name and os.path.realpath(name) != home]
+    parts = parts_among(inputs, {"transform_dir": transforms})
+    if not any(name.endswith("/ali.1.gz") for name in given.input):
+        parts = parts._replace(alignments=None)  # a model's directory may have leftovers
+    if not any(name.endswith("/lat.1.gz") for name in given.input):
+        parts = parts._replace(lattices=None)
+    at_stake = any(os.path.lexists(os.path.join(home, name)) for name in given.result)
+    refuse(conflicts(parts) if at_stake and parts.model else conflicts_of_tables(parts))
+    if transforms and not numbered(transforms, "trans", ""):
+        _log(given, f"WARNING: {transforms} has no trans.1, so --transform-dir has no effect")
+
+
 def _claim(given: argparse.Namespace) -> str:
     if given.lock is not None:
         _take_over(given)
@@ -95,10 +122,12 @@ def _claim(given: argparse.Namespace) -> str:
         given.command, given.argument, given.options, given.input, given.script, given.output_dir
     )
     if not step.last or given.options.get("resume") == "false":
+        _check_inputs(given)
         step.start(run, given.result, keep_work=False)
         return "start"
     new_input = next(step.changed_inputs(run), None)
     if change := next(step.changed_commands(run), new_input):
+        _check_inputs(given)
         _log(given, f"{_shown(change)} changed since the last run; starting again")
         step.start(run, given.result, keep_work=new_input is None)
         return "start"
@@ -142,6 +171,10 @@ def _stale(given: argparse.Namespace) -> str:
     return _shown(why_stale(given.directory) or "")
 
 
+def _words(given: argparse.Namespace) -> str:
+    return str(word_table_of(given.directory) or "")
+
+
 def _with_journal(given: argparse.Namespace) -> str:
     from dtlib.io.journals import Journal
 
@@ -171,6 +204,7 @@ def _with_journal(given: argparse.Namespace) -> str:
 
 
 _ACTIONS = {"claim": _claim, "release": _release, "recall": _recall, "stale": _stale}
+_ACTIONS["words"] = _words
 _ACTIONS |= dict.fromkeys(("begin", "verify", "finish"), _with_journal)
 
 
@@ -180,6 +214,7 @@ def main() -> None:
         if answer := _ACTIONS[given.action](given):
             sys.stdout.buffer.write(os.fsencode(f"{answer}\n"))
     except (DtlibError, OSError) as error:
-        sys.exit(f"step-record: ERROR: {error}")
+        name = f"{given.step}.sh" if given.action == "claim" else "step-record"
+        sys.exit(f"{name}: ERROR: {error}")
     except KeyboardInterrupt:
         sys.exit(130)
