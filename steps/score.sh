@@ -9,10 +9,10 @@
 #   steps/score.sh --tuned-on exp/tri/decode_dev data/test data/lang exp/tri/decode
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/scoring.sh
+. "$steps/lib/scoring.sh"
 
-tuned_on=""     # <DIR|FILE> a scored directory of held-out speakers, which gives LM weight and word penalty
-lm_weight=""    # <WEIGHTS> a weight, a list or a range; by default 5:25
-word_penalty="" # <NUMBERS> a penalty or a list; by default 0,0.5,1
+tuned_on="" # <DIR|FILE> a scored directory of held-out speakers, which gives LM weight and word penalty
 parse_arguments 3 "$@"
 data=${args[0]} lang=${args[1]} dir=${args[2]}
 

@@ -4,6 +4,7 @@
 # Trains a network on the frames of ALI-DIR, with its tree and features, so that the same graphs
 # serve. Some speakers are held out as OUT-DIR/data_dev and steer the learning rate; the rest are
 # OUT-DIR/data_fit. OUT-DIR/dev, their decoding, serves as --tuned-on. It needs PyTorch.
+# In place of the held-out data and alignments that Kaldi's step takes, it has --hold-out.
 #
 # Example:
 #   steps/train_nnet.sh --device cuda data/train data/lang exp/tri_ali exp/nnet

@@ -1,13 +1,13 @@
 """The one check of what belongs with what. Steps, tools and `explain-dir` all pass through it.
 
-It trusts no stamp, since Kaldi writes none. First it compares the small files that directories
+It needs no stamp, since Kaldi writes none. First it compares the small files that directories
 keep, which needs no NumPy. Then `dtlib.pipeline.samples` tries a few paths on the model itself.
 """
 
 from __future__ import annotations
 
 import os
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING, NamedTuple
 
@@ -51,9 +51,9 @@ class Parts(NamedTuple):
         return [table for table in tables if table.is_file()]
 
 
-def parts_among(names: Iterable[str], options: Mapping[str, str] | None = None) -> Parts:
+def parts_among(names: Iterable[str]) -> Parts:
     """What each of some files and directories is, by what it holds. The first of a kind counts."""
-    found = {name: value for name, value in (options or {}).items() if value}
+    found: dict[str, str] = {}
     for name in names:
         kinds = {"model": name} if name.endswith(("mdl", "mdl.gz")) and os.path.isfile(name) else {}
         if os.path.isdir(name):
@@ -127,3 +127,42 @@ def conflicts(
 def refuse(found: Iterable[str]) -> None:
     for conflict in found:
         raise InputError(conflict)
+
+
+def _is_vouched_for(folder: str | Path, home: Path) -> bool:
+    """Whether a step made these archives or this graph with the tree that is in `home`."""
+    from dtlib.io.fingerprints import fingerprint
+    from dtlib.io.ledger import changed
+    from dtlib.io.provenance import Provenance
+
+    tree = fingerprint(home / "tree")
+    for step in Provenance.all_in(folder):
+        trees = {print_ for path, print_ in step.files("read").items() if path.endswith("/tree")}
+        made = {p: f for p, f in step.files("outputs").items() if p.endswith((".gz", "/HCLG.fst"))}
+        if tree != "absent" and trees == {tree} and made and not any(changed(made)):
+            return True
+    return False
+
+
+def check_step(required: list[str], named: list[str], transforms: str, *, called: bool) -> None:
+    """Refuse a step's inputs before it changes anything, from the files and folders that it names.
+
+    Its tools will check them again. So NumPy is not loaded if another step has `called` this one,
+    or if the records of earlier steps leave no doubt.
+    """
+    parts = parts_among([*(name for name in required if name.endswith("mdl")), *named])
+    # Only those that it requires: a model's directory may hold the alignments of its training.
+    folders = {os.path.basename(name): os.path.dirname(name) or "." for name in required}
+    parts = parts._replace(
+        alignments=folders.get("ali.1.gz"),
+        lattices=folders.get("lat.1.gz"),
+        transform_dir=transforms,
+    )
+    if called or (home := parts.home) is None:
+        refuse(conflicts_of_tables(parts))
+        return
+    made = filter(
+        None, [parts.alignments, parts.lattices, parts.graph and Path(parts.graph).parent]
+    )
+    doubted = not all(_is_vouched_for(folder, home) for folder in made)
+    refuse(conflicts(parts) if doubted else conflicts_of_tables(parts))

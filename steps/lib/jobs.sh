@@ -9,6 +9,11 @@ run() {
   local -a runner=("$cmd")
   [[ -f $cmd ]] || read -ra runner <<<"$cmd"
   local kaldis=false word
+  # A Kaldi recipe's cmd.sh, where Kaldi's runners are not at hand.
+  if [[ ${runner[0]:-} =~ (^|/)(run|queue|slurm)\.pl$ ]] && ! command -v -- "${runner[0]}" >/dev/null; then
+    local -A ours=([run]=run-local [queue]=run-sge [slurm]=run-slurm)
+    runner[0]=${ours[${BASH_REMATCH[2]}]}
+  fi
   if [[ " ${runner[*]} " == *.pl\ * ]]; then kaldis=true; fi
   while [[ $1 == --* ]]; do
     if [[ $1 == *=* ]]; then set -- "${1%%=*}" "${1#*=}" "${@:2}"; fi

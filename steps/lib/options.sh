@@ -4,7 +4,8 @@
 # An option is a line `name=default # <KIND> help`, in the step or in a library that adds itself to
 # `option_files`. Its value is checked against KIND before the step does anything. A kind is a word
 # that stands for itself, one of those in `is_of_kind`, or several joined by |. An option whose
-# default is true or false, and one that takes any text, needs none.
+# default is true or false, and one that takes any text, needs none. An option that the step lacks
+# but Kaldi's step of its name has is looked up in kaldi_options.txt.
 # shellcheck disable=SC2154 # common.sh sets steps, step_name and command_line
 
 option_files=("$0")
@@ -20,6 +21,8 @@ usage() {
   for name in "${option_names[@]}"; do
     printf '  --%-18s %s%s\n' "${name//_/-}" "${option_help[$name]}" "${option_default[$name]:+ [${option_default[$name]}]}"
   done
+  load_kaldi_options
+  ((${#kaldi_fate[@]} == 0)) || printf "\nFor the other options of Kaldi's %s, see docs/kaldi.md.\n" "${0##*/}"
 }
 
 declare -A kind_described=(
@@ -85,12 +88,43 @@ read_declarations() {
   done < <(declarations_in "${option_files[@]}")
 }
 
+load_kaldi_options() {
+  # shellcheck source=kaldi_options.sh
+  declare -F kaldi_option >/dev/null || . "$steps/lib/kaldi_options.sh"
+}
+
+# give NAME VALUE: sets an option, ours or Kaldi's.
+give() {
+  [[ $1 =~ ^[A-Za-z0-9_]+$ ]] || die "--$1 is not an option; see --help"
+  if [[ -v option_kind[$1] ]]; then
+    printf -v "$1" %s "$2"
+  else
+    load_kaldi_options
+    kaldi_option "$1" "$2"
+  fi
+}
+
+# read_config FILE: it is shell code, as for Kaldi, and may set names that only other steps have.
+read_config() {
+  local _name
+  require_files "$1"
+  load_kaldi_options
+  for _name in "${!kaldi_fate[@]}"; do local "$_name" && unset "$_name"; done
+  set +u
+  # shellcheck source=/dev/null
+  . <(sed -e '1s/^\xef\xbb\xbf//' -e 's/\r$//' <"$1")
+  set -u
+  for _name in "${!kaldi_fate[@]}"; do
+    if [[ -v $_name ]]; then kaldi_option "$_name" "${!_name}"; fi
+  done
+}
+
 # parse_arguments COUNT "$@": sets the options, and leaves COUNT arguments in the array `args`.
 # COUNT may be a range, such as 1-3. As for Kaldi's steps, --config names a file of name=value
-# lines, and the command line wins over it.
+# lines, and the command line wins over it. The options named in `bare_flags` need no value.
 parse_arguments() {
   local _count=$1 _name
-  local -A _given=()
+  local -a _given=()
   read_declarations
   shift
   while [[ ${1:-} == -* ]]; do
@@ -99,20 +133,15 @@ parse_arguments() {
       --) shift && break ;;
       --*=*) set -- "${1%%=*}" "${1#*=}" "${@:2}" && continue ;;
     esac
-    (($# > 1)) || die "$1 needs a value"
     _name=${1#--} && _name=${_name//-/_}
-    if [[ $_name == config ]]; then
-      require_files "$2"
-      # shellcheck source=/dev/null
-      . <(tr -d '\r' <"$2")
-    else
-      [[ $_name =~ ^[A-Za-z0-9_]+$ && -v option_kind[$_name] ]] || die "$1 is not an option; see --help"
-      _given[$_name]=$2
-    fi
+    if [[ " ${bare_flags:-} " == *" $_name "* && ! ${2:-} =~ ^(true|false)$ ]]; then set -- "$1" true "${@:2}"; fi
+    (($# > 1)) || die "$1 needs a value"
+    if [[ $_name == config ]]; then read_config "$2"; else _given+=("$_name" "$2"); fi
     shift 2
   done
+  for ((_name = 0; _name < ${#_given[@]}; _name += 2)); do give "${_given[@]:_name:2}"; done
+  if [[ -v kaldi_additions ]]; then add_kaldi_options; fi
   for _name in "${option_names[@]}"; do
-    if [[ -v _given[$_name] ]]; then printf -v "$_name" %s "${_given[$_name]}"; fi
     if [[ -n ${option_kind[$_name]} ]] && is_set "$_name"; then
       expect "--${_name//_/-}" "${option_kind[$_name]}" "${!_name}"
     fi

@@ -28,19 +28,26 @@ writes_in() { _declared+=("${@/#/--output-dir=}"); }
 # the RESULTs, which are named from DIR: the files that make it look finished. Other files of
 # earlier runs go once this one has succeeded.
 claim() {
-  local _name _lock _state _folder=$1
+  local _name _lock _state _folder=$1 _new=true
   local -a _told=(--command="$command_line" "${args[@]/#/--argument=}" "${_declared[@]}")
   for _name in "${@:2}"; do _told+=(--result="$_name"); done
   for _name in "${option_files[@]}"; do _told+=(--script="$_name"); done
   for _name in "${option_names[@]}"; do _told+=(--option="$_name=${!_name}"); done
 
   if [[ ! -d $_folder/provenance && -f $_folder/final.mdl ]]; then keep_foreign_model "$_folder"; fi
+  if [[ -e $_folder ]]; then _new=false; fi
   mkdir -p -- "$_folder/provenance"
   if [[ ! ${DTLIB_LEDGER:-.}/.. -ef $_folder/provenance ]]; then # else our caller has the lock
     exec {_lock}>>"$_folder/provenance/lock"
     _told+=(--lock="$_lock")
   fi
-  _state=$(step-record "${_told[@]}" -- claim "$_folder" "${step_name%.sh}")
+  _state=$(step-record "${_told[@]}" -- claim "$_folder" "${step_name%.sh}") || {
+    _state=$?
+    if $_new && [[ $(ls -A -- "$_folder/provenance") == lock ]]; then
+      rm -- "$_folder/provenance/lock" && rmdir -- "$_folder/provenance" "$_folder"
+    fi
+    exit "$_state"
+  }
   [[ $_state != finished ]] || exit 0
 
   _release=(env DTLIB_LEDGER="${DTLIB_LEDGER:-}" step-record)

@@ -1,6 +1,6 @@
 """Lock a step's directory, record how the step was run, and tell whether its work is fresh."""
 
-# Every step calls this twice, so it loads no click, and NumPy only to protect earlier results.
+# Every step calls this twice, so it loads no click, and NumPy only for inputs that no step made.
 import argparse
 import fcntl
 import os
@@ -12,7 +12,7 @@ from dtlib.errors import DtlibError
 from dtlib.io.ledger import VARIABLE, Ledger, is_within
 from dtlib.io.origins import numbered, word_table_of
 from dtlib.io.provenance import Provenance, why_stale
-from dtlib.pipeline.belonging import conflicts, conflicts_of_tables, parts_among, refuse
+from dtlib.pipeline.belonging import check_step
 
 _HELP = """\
 Usage: step-record [OPTIONS] ACTION DIR [STEP]
@@ -90,24 +90,10 @@ def _report(step: Provenance) -> None:
 
 
 def _check_inputs(given: argparse.Namespace) -> None:
-    """A step's tools try paths on the model at no cost, but only once earlier results have gone.
-
-    So that is done here too, at the price of loading NumPy, if there are such results.
-    """
-    home, transforms = os.path.realpath(given.directory), given.options.get("transform_dir", "")
-    # The model that a step reads is a file that it names, not just any in one of its directories.
-    models = [
-        name for name in (given.options.get("model", ""), *given.input) if name.endswith("mdl")
-    ]
-    names = [*models, *given.argument, given.options.get("graph", "")]
-    inputs = [name for name in names if name and os.path.realpath(name) != home]
-    parts = parts_among(inputs, {"transform_dir": transforms})
-    if not any(name.endswith("/ali.1.gz") for name in given.input):
-        parts = parts._replace(alignments=None)  # a model's directory may have leftovers
-    if not any(name.endswith("/lat.1.gz") for name in given.input):
-        parts = parts._replace(lattices=None)
-    at_stake = any(os.path.lexists(os.path.join(home, name)) for name in given.result)
-    refuse(conflicts(parts) if at_stake and parts.model else conflicts_of_tables(parts))
+    transforms, home = given.options.get("transform_dir", ""), os.path.realpath(given.directory)
+    names = [given.options.get("model", ""), *given.argument, given.options.get("graph", "")]
+    named = [name for name in names if name and os.path.realpath(name) != home]
+    check_step(given.input, named, transforms, called=bool(os.environ.get(VARIABLE)))
     if transforms and not numbered(transforms, "trans", ""):
         _log(given, f"WARNING: {transforms} has no trans.1, so --transform-dir has no effect")
 
