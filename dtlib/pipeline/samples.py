@@ -269,7 +269,9 @@ class Trial:
             walks = list(walks_through(graph or read_object(parts.graph, FST), parts.graph))
             yield (found := self.first_misfit(walks))
             bare = not found and not Path(parts.graph).with_name("words.txt").exists()
-            if lang and bare and (found := self.unspoken(walks, lang)):
+            phone = self._transitions.phone  # a phone graph puts out these instead
+            of_words = bare and any({*w.words} - {*phone[w.ids].tolist()} for w in walks)
+            if lang and of_words and (found := self.unspoken(walks, lang)):
                 yield (
                     f"{parts.graph} does not belong with {lang}/words.txt: {found}, so it is of "
                     "another word table or phone set. Put its own words.txt beside it"
