@@ -27,6 +27,8 @@ if TYPE_CHECKING:
     from dtlib.pipeline.descriptions import describe_entries as describe_entries
     from dtlib.pipeline.dlm_export import dlm_acceptor as dlm_acceptor
     from dtlib.pipeline.dlm_training import train_dlm as train_dlm
+    from dtlib.pipeline.explaining.explanation import Explanation as Explanation
+    from dtlib.pipeline.explaining.folders import explain as explain
     from dtlib.pipeline.features import make_cmvn as make_cmvn
     from dtlib.pipeline.features import write_features as write_features
     from dtlib.pipeline.fmmi import accumulate_fmmi as accumulate_fmmi
@@ -124,6 +126,8 @@ _HOMES = {
     "dlm_export": "dlm_acceptor",
     "archives": "copy_archive",
     "descriptions": "describe_archive describe_entries",
+    "explaining.folders": "explain",
+    "explaining.explanation": "Explanation",
     "to_htk": "export_htk",
     "from_htk": "import_htk",
 }

@@ -168,7 +168,7 @@ class Trial:
         return None
 
     def _from_archives(self, source: str, kind: str) -> list[Sample]:
-        archives, samples = archives_behind(source, kind[:3]), []
+        archives, samples = archives_behind(source, kind[:3]), list[Sample]()
         if os.path.isdir(source) and not self._job.owns(source):
             block = self._job.block_of(len(archives))
             archives = archives[block.start : max(block.stop, block.start + 1)]
