@@ -4,6 +4,9 @@
 # Decodes the training data with the model in SRC-DIR, for discriminative training. Every lattice
 # holds its reference. Their depth and oracle error are printed, and kept in summary.json.
 #
+# Beams that are not given are the narrowest that reach --depth on a sample, and are kept in
+# DENLAT-DIR/beams. However wide they are, --max-active bounds the cost of a frame.
+#
 # Use an LM like the one that you test with, or the model learns to make up for the difference. On
 # a large vocabulary a weaker one, such as the default unigram, gives more varied competitors.
 #
@@ -11,13 +14,16 @@
 #   steps/make_denlats.sh --lm lang data/train data/lang exp/tri_ali exp/tri_denlats
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/beams.sh
+. "$steps/lib/beams.sh"
 
 lm=unigram       # <unigram|bigram|uniform|lang|FILE> unigram or bigram (of DATA/text), uniform, lang (LANG/G.fst), or an ARPA file
 graph=""         # <DIR> use this graph directory instead of making one
 model=""         # <FILE> the model; by default SRC-DIR/final.mdl
 acwt=0.1         # <POSITIVE> acoustic scale
-beam=18          # <POSITIVE> the beam of the search
-lattice_beam=10  # <SIZE> keep the paths this near the best
+depth=10         # <POSITIVE> the arcs a frame to aim at
+beam=""          # <POSITIVE> the beam of the search; by default what gives that depth
+lattice_beam=""  # <SIZE> keep the paths this near the best; likewise
 max_active=5000  # <COUNT> the most tokens on a frame
 max_mem=20000000 # <COUNT> bytes for determinising a lattice
 transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
@@ -48,12 +54,18 @@ if [[ -z $graph ]] && ((stage <= 0)); then
   run "$dir/log/graph.log" make-graph "$with_grammar" "$src" "$dir/dengraph"
 fi
 
+graph=${graph:-$dir/dengraph}
+search=(--max-mem="$max_mem" --transform-dir="$(transforms_in "${transform_dir:-$src}")")
+find_beams "$dir" "$model" "$graph" "$data" "${search[@]}"
+mapfile -t beams <"$dir/beams"
+log "decoding with ${beams[*]}"
+
 job_data=$(split_data "$data" "$nj")
 run JOB=1:"$nj" "$dir/log/decode.JOB.log" \
-  decode-lattices --job=JOB/"$nj" --acoustic-scale="$acwt" --beam="$beam" \
-  --lattice-beam="$lattice_beam" --max-active="$max_active" --max-mem="$max_mem" \
-  --text="$job_data/text" --lang="$lang" --transform-dir="$(transforms_in "${transform_dir:-$src}")" \
-  --summary="$dir/log/decode.JOB.json" "$model" "${graph:-$dir/dengraph}/HCLG.fst" "$job_data" "ark:$dir/lat.JOB.gz"
+  decode-lattices --job=JOB/"$nj" --acoustic-scale="$acwt" "${beams[@]}" --max-active="$max_active" \
+  "${search[@]}" --text="$job_data/text" --lang="$lang" --summary="$dir/log/decode.JOB.json" \
+  "$model" "$graph/HCLG.fst" "$job_data" "ark:$dir/lat.JOB.gz"
 check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
   --summary="$dir/summary.json" "$dir/log/decode.%.json"
 save "$dir/num_jobs" echo "$nj"
+if [[ -z $lattice_beam ]]; then sed -n "s/^choose-beams: WARNING/$step_name: WARNING/p" "$dir/log/beams.log" >&2; fi

@@ -30,24 +30,18 @@ declare -a options
 tool_options options dlm-train --dlm-opts "$dlm_opts"
 claim "$dir" dlm.json report.json
 
-# speakers_of_part N: dealt out in turn, because names that sort together often are of one sex or place.
-speakers_of_part() {
-  awk '{ sub(/\r$/, "") } NF { print $2 }' "$data/utt2spk" | LC_ALL=C sort -u |
-    awk -v n="$1" -v parts="$num_parts" 'NR % parts == n % parts'
-}
-
 lattices=()
 for ((n = 1; n <= num_parts; n++)); do
   part=$dir/part$n grammar=$lang
   lattices+=("$part/dev_start")
   ((stage <= 0)) || continue
-  save "$dir/speakers.$n" speakers_of_part "$n"
+  chosen=(--folds="$num_parts" --fold="$n" --max-words=0 --max-fit-words=0)
   if $bigram; then
     grammar=$dir/lang$n
-    data-subset --exclude-speakers="$dir/speakers.$n" "$data" "$dir/data$n"
-    make-grammar --bigram="$dir/data$n/text" "$lang" "$grammar"
+    data-hold-out "${chosen[@]}" "$data" "$dir/data$n"
+    make-grammar --bigram="$dir/data$n/data_fit/text" "$lang" "$grammar"
   fi
-  step hold_out.sh --nj "$nj" --speakers "$dir/speakers.$n" --graph "$graph" "$data" "$grammar" "$alidir" "$part"
+  step hold_out.sh --nj "$nj" "${chosen[@]}" --lattice-beam 10 --graph "$graph" "$data" "$grammar" "$alidir" "$part"
 done
 
 run "$dir/log/train.log" dlm-train --lang="$lang" --ref="$data/text" --folds="$num_parts" \

@@ -52,7 +52,10 @@ open_loop loop "$data" "$lang" "$alidir" "${facts[lattices]}" "$dir" "$schedule"
 if ${facts[graph]}; then make_denominator_graph "$data" "$lang" "$alidir" "$dir"; fi
 if [[ ! -f $alidir/final.fmpe ]]; then
   start_transform "$data" "$dir"
-  if [[ -n ${loop[pilot]} ]]; then start_transform "${loop[pilot_data]}" "${loop[pilot]}"; fi
+  for ((fold = 1; fold <= loop[pilots]; fold++)); do
+    enter_fold loop "$fold"
+    start_transform "${loop[data]}" "${loop[work]}"
+  done
 fi
 judge loop 0 "${objective[@]}"
 

@@ -5,16 +5,27 @@ from pathlib import Path
 from typing import Any
 
 from dtlib.errors import InputError, blame
+from dtlib.io.ledger import read_record
 from dtlib.io.streams import Name
 from dtlib.io.text import read_json, read_map, read_transcripts
 from dtlib.scoring.experiments import Experiment, History, Iteration, System
 from dtlib.scoring.results import Result, Tuning
+from dtlib.training.evidence import Evidence
 
 __all__ = ["read_experiment", "read_history", "read_result", "read_tuning"]
 
 
 _HISTORY_VERSION = 1
-_FIGURES = "step_size", "train_objective", "dev_objective", "dev_expected_error", "dev_wer"
+_FIGURES: tuple[str, ...] = (
+    "step_size",
+    "train_objective",
+    "dev_objective",
+    "dev_expected_error",
+    "dev_wer",
+)
+_FIGURES += ("dev_lm_weight",)
+_EVIDENCE = {"change": float, "low": float, "high": float, "speakers": int, "clear": bool}
+_EVIDENCE |= {"words": int, "unit": str, "units": int}
 _KINDS = {float: "a number", int: "a whole number", str: "text", bool: "true or false"}
 _KINDS |= {list: "a list", dict: "an object"}
 
@@ -62,6 +73,18 @@ def _iteration(entry: object) -> Iteration:
         return Iteration(number, _field(entry, "accepted", bool) is not False, **figures)
 
 
+def _evidence(entry: object) -> Evidence | None:
+    if entry is None:
+        return None
+    with blame("key 'evidence'"):
+        found = {name: _field(entry, name, kind) for name, kind in _EVIDENCE.items()}
+    if found["change"] is None:
+        return None
+    known = {name: value for name, value in found.items() if value is not None}
+    absent = {"speakers": 0, "clear": False, "words": 0, "unit": "speaker"}
+    return Evidence(**found | absent | {"units": found["speakers"] or 0} | known)
+
+
 def read_history(name: Name) -> History:
     """A `training.json`."""
     found = read_json(name)
@@ -74,6 +97,7 @@ def read_history(name: Name) -> History:
             _field(found, "best", int),
             _field(found, "verdict", str),
             [str(warning) for warning in _field(found, "warnings", list) or ()],
+            _evidence(_field(found, "evidence", dict)),
         )
 
 
@@ -83,6 +107,16 @@ def _read_skipped(path: Path) -> dict[str, str]:
         return {key: str(why) for key, why in (_field(summary, "skipped", dict) or {}).items()}
 
 
+def _set_name(folder: Path) -> str:
+    """The name of the data directory that a step read, if one made this folder."""
+    for record in sorted(folder.glob("provenance/*.json")):
+        if isinstance(inputs := read_record(record).get("inputs"), dict):
+            for path in map(Path, inputs):
+                if path.name == "text" and str(path.with_name("utt2spk")) in inputs:
+                    return path.parent.name
+    return ""
+
+
 def read_experiment(folder: Path, name: str) -> Experiment:
     """Its systems are the folder itself and its direct subfolders, wherever a score.json is."""
     if not folder.is_dir():
@@ -90,7 +124,7 @@ def read_experiment(folder: Path, name: str) -> Experiment:
     scored = sorted(path.parent for path in folder.glob("*/score.json"))
     places = {name: folder} | {f"{name}/{place.name}": place for place in scored}
     systems = [
-        System(label, read_result(place), read_tuning(place))
+        System(label, read_result(place), read_tuning(place), _set_name(place))
         for label, place in places.items()
         if (place / "score.json").exists()
     ]

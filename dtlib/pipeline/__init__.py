@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.alignment import align as align
     from dtlib.pipeline.anti_models import accumulate_anti as accumulate_anti
     from dtlib.pipeline.archives import copy_archive as copy_archive
+    from dtlib.pipeline.beams import choose_beams as choose_beams
     from dtlib.pipeline.corpus import Corpus as Corpus
     from dtlib.pipeline.data import fix_data as fix_data
     from dtlib.pipeline.data import split_data as split_data
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.front_end import make_mfcc as make_mfcc
     from dtlib.pipeline.grammars import make_grammar as make_grammar
     from dtlib.pipeline.graphs import make_graph as make_graph
+    from dtlib.pipeline.holding_out import hold_out as hold_out
     from dtlib.pipeline.hypotheses import read_nbest as read_nbest
     from dtlib.pipeline.lang import make_lang as make_lang
     from dtlib.pipeline.lattice_lm import measure_lm_difference as measure_lm_difference
@@ -96,6 +98,7 @@ _HOMES = {
     "supervision": "read_graph",
     "alignment": "align",
     "decoding": "decode",
+    "beams": "choose_beams",
     "rescoring": "rescore write_loglikes",
     "scales": "Scales",
     "lattices": "cut_lattices prune_lattices scale_lattices",
@@ -113,6 +116,7 @@ _HOMES = {
     "phone_graphs": "make_phone_graph",
     "data": "fix_data split_data subset_data",
     "perturbation": "perturb_data",
+    "holding_out": "hold_out",
     "validation": "validate_data",
     "front_end": "make_mfcc",
     "features": "make_cmvn write_features",

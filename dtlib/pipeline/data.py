@@ -8,6 +8,7 @@ from dtlib.io.text import read_lines, split_key, write_lines
 from dtlib.pipeline.guards import ConflictError, all_or_nothing
 from dtlib.pipeline.messages import log, warn
 from dtlib.pipeline.tally import name_some
+from dtlib.training.speakers import Units, joined, shuffled, units_of
 
 __all__: list[str] = []
 
@@ -16,7 +17,12 @@ def describe(data: DataDir) -> str:
     return f"{len(data.speaker_of)} utterances of {len(data.speakers)} speakers"
 
 
-def _write_parts(source: DataDir, parts: list[tuple[Path, list[str]]]) -> None:
+def units_in(data: DataDir) -> Units:
+    recording = data.keys_in("wav.scp")
+    return units_of(data.speaker_of, recording, data.tables.get("utt2uniq", {}))
+
+
+def write_parts(source: DataDir, parts: list[tuple[Path, list[str]]]) -> None:
     """Write each list of utterances as a data directory."""
     taken = {source.path.resolve()}
     for path, utterances in parts:
@@ -84,12 +90,12 @@ def split_data(
         raise InputError(f"{data}: cannot make {count} parts of {available} {what}")
     root = Path(output or source.path / f"split{count}{'utt' * per_utt}")
     shares = dict(enumerate(divide_by_speakers(owner, count), 1))
-    _write_parts(source, [(root / str(number), keys) for number, keys in shares.items()])
+    write_parts(source, [(root / str(number), keys) for number, keys in shares.items()])
     for number in shares if for_jobs else ():
         write_lines(root / str(number) / JOB_FILE, [str(Job(number, count))])
 
 
-def _listed(name: str, known: set[str], data: str) -> set[str]:
+def listed_in(name: str, known: set[str], data: str) -> set[str]:
     keys = {split_key(line)[0] for _, line in read_lines(name)}
     if unknown := keys - known:
         raise InputError(f"{name}: {data} has no {name_some(sorted(unknown))}")
@@ -112,10 +118,9 @@ def subset_data(
     """Write part of a data directory to `out`, and all else to `rest`.
 
     One option chooses it: a file of `speakers`, `exclude_speakers` or `utterances`, or the
-    `num_speakers` or `share` of the speakers to draw at random.
+    `num_speakers` or `share` of the speakers to draw at random. A draw keeps the copies of an
+    utterance together, and a share of fewer than two named speakers is of recordings or utterances.
     """
-    from hashlib import sha256
-
     if [speakers, exclude_speakers, utterances, num_speakers, share].count(None) != 4:
         raise ConflictError(
             "give one of --speakers, --exclude-speakers, --utterances, --num-speakers and --share"
@@ -124,16 +129,22 @@ def subset_data(
     owner = source.speaker_of if utterances is None else {key: key for key in source.speaker_of}
     known = set(owner.values())
     if exclude_speakers is not None:
-        chosen = known - _listed(exclude_speakers, known, data)
+        chosen = known - listed_in(exclude_speakers, known, data)
     elif listing := speakers or utterances:
-        chosen = _listed(listing, known, data)
+        chosen = listed_in(listing, known, data)
     else:
+        units = units_in(source)
+        if num_speakers is None and units.kind != "speaker":
+            warn(f"{data} does not name two speakers, so the share is of its {units.kind}s")
+            owner = units.owner
+        else:
+            owner = joined(owner, source.tables.get("utt2uniq", {}))
+        known = set(owner.values())
         count = num_speakers or (max(1, round(share * len(known))) if share else 0)
         if count > len(known):
             raise InputError(f"{data}: cannot draw {count} of {len(known)} speakers")
-        # Ranking by a hash gives the same draw under every version of Python.
-        chosen = set(sorted(known, key=lambda s: sha256(f"{seed} {s}".encode()).digest())[:count])
+        chosen = set(shuffled(known, seed)[:count])
     parts = [(Path(out), [key for key in owner if owner[key] in chosen])]
     if rest is not None:
         parts.append((Path(rest), [key for key in owner if owner[key] not in chosen]))
-    _write_parts(source, parts)
+    write_parts(source, parts)

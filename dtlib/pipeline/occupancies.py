@@ -109,20 +109,27 @@ def write_gradients(model: Model, corpus: Corpus, criterion: Choice | Criterion,
 
 
 def judge(
-    model: Model, corpus: Corpus, criterion: Choice | Criterion, *, lm_weight: float = 10.0
+    model: Model,
+    corpus: Corpus,
+    criterion: Choice | Criterion,
+    *,
+    lm_weight: float = 10.0,
+    tuned_on: str | None = None,
 ) -> Tally:
-    """Rescore held-out lattices. The totals have `objective`, `errors` and `expected_errors`."""
-    from dtlib.training.judge import judge_lattice
+    """Rescore held-out lattices. The totals have `objective`, `errors` and `expected_errors`.
+
+    Given the scored directory `tuned_on`, errors are counted at LM weights around the one that it
+    recommends, and totalled at that one. The tally's `as_dict` has each utterance's, at each.
+    """
+    from dtlib.pipeline._judging import Judgements
 
     if corpus.text is None or (lang := corpus._references.directory) is None:
         raise InputError("--text and --lang are needed, to count word errors")
-    texts, spell = read_text(corpus.text), lang.words.spell
+    texts = read_text(corpus.text)
     with _opened(model, corpus) as (examples, transitions, name):
         built = build_criterion(criterion, transitions, name, corpus)
+        examples.tally = tally = Judgements(examples.tally, lm_weight, tuned_on)
         for key, _, example, _ in examples.outcomes(built):
-            lattice = example.rescored_lattice(transitions)
-            expected, errors = judge_lattice(lattice, texts[key], spell, 1 / lm_weight)
-            totals = {"words": len(texts[key]), "errors": errors, "expected_errors": expected}
-            examples.tally.add(totals)
-    examples.tally.finish()
-    return examples.tally
+            tally.judge(key, example.rescored_lattice(transitions), texts[key], lang.words)
+    tally.finish()
+    return tally

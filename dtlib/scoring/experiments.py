@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 from dtlib.scoring.bootstrap import Bootstrap, Difference, Interval
 from dtlib.scoring.results import Result, Tuning, deciding_unit
+from dtlib.training.evidence import Evidence
 
 __all__ = ["Experiment", "History", "Iteration", "Standing", "System", "standings_by_test_set"]
 
@@ -20,6 +21,7 @@ class Iteration:
     dev_objective: float | None = None
     dev_expected_error: float | None = None
     dev_wer: float | None = None
+    dev_lm_weight: float | None = None
 
 
 @dataclass(frozen=True)
@@ -29,6 +31,7 @@ class History:
     best: int | None = None
     verdict: str | None = None
     warnings: Sequence[str] = ()
+    evidence: Evidence | None = None
 
 
 @dataclass(frozen=True)
@@ -36,6 +39,7 @@ class System:
     name: str
     result: Result
     tuning: Tuning = field(default_factory=Tuning)
+    test_set: str = ""  # its name, if that is known
 
 
 @dataclass(frozen=True)
@@ -58,6 +62,7 @@ class Standing:
     unit: str
     interval: Interval | None
     against_first: Difference | None
+    test_set: str = ""
 
 
 def standings_by_test_set(systems: Iterable[System], bootstrap: Bootstrap) -> list[list[Standing]]:
@@ -78,5 +83,7 @@ def _standings(systems: list[System], bootstrap: Bootstrap) -> list[Standing]:
         tests = standings[0].result.compare(result, bootstrap) if standings else {}
         unit = deciding_unit(intervals)
         figures = intervals.get(unit), tests.get(unit)
-        standings.append(Standing(system.name, result, system.tuning, unit, *figures))
+        standings.append(
+            Standing(system.name, result, system.tuning, unit, *figures, system.test_set)
+        )
     return standings

@@ -11,6 +11,7 @@ from dtlib.scoring._markup import STYLE, Html, fold, join, table, tag
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.experiments import Experiment, History, Standing, standings_by_test_set
 from dtlib.scoring.plots import DOTS_PER_PIXEL, plot_history, plot_standings
+from dtlib.training.evidence import Evidence
 
 __all__ = ["Report", "make_report"]
 
@@ -20,7 +21,7 @@ _FLAG = tag("span.flag", " †", title="LM weight chosen on these utterances")
 _JUDGES = {
     "none": "No held-out data judged this training.",
     "dev": "Judged on the development set that it was given.",
-    "held-out": "Judged on speakers held out of the training data.",
+    "held-out": "Judged on speech held out of the training data.",
 }
 _CURVES = {
     "objective": ("Objective", {"train_objective": "training", "dev_objective": "held out"}),
@@ -32,6 +33,7 @@ _COLUMNS = {
     "dev_objective": ("Held-out objective", ".5f"),
     "dev_expected_error": ("Expected error %", ".2f"),
     "dev_wer": ("WER %", ".2f"),
+    "dev_lm_weight": ("LM weight", ".3g"),
 }
 
 
@@ -46,9 +48,9 @@ def make_report(title: str, experiments: Sequence[Experiment], bootstrap: Bootst
     sections: list[tuple[str, Html]] = []
     analyses: list[tuple[str, Html]] = []
     systems = (system for experiment in experiments for system in experiment.systems)
-    for number, standings in enumerate(standings_by_test_set(systems, bootstrap), 1):
-        label, standings = _shortened(standings)
-        label = f"set {number}" + f" ({label})" * bool(label)
+    sets = standings_by_test_set(systems, bootstrap)
+    for number, (label, named) in enumerate(zip(_labels(sets), sets, strict=True), 1):
+        standings = _shortened(named)
         plots[f"test-set-{number}.png"] = png = plot_standings(standings)
         sections.append((f"Results on {label}", join(*_results(standings, png))))
         analyses.append((f"Errors on {label}", join(*_analysis(standings))))
@@ -90,12 +92,28 @@ def _count(number: int, noun: str) -> str:
     return f"{number:,} {noun}" + "s" * (number != 1)
 
 
-def _shortened(standings: list[Standing]) -> tuple[str, list[Standing]]:
-    """If all the names end in one folder, such as /decode: that folder, and the names without."""
+def _set_name(standings: Sequence[Standing]) -> str:
+    """That of its data directory, or else of the folders of its results, less `decode_`."""
+    names = [s.test_set for s in standings if s.test_set]
+    names = names or [s.name.rpartition("/")[2].removeprefix("decode_") for s in standings]
+    return Counter(names).most_common(1)[0][0]
+
+
+def _labels(sets: Sequence[Sequence[Standing]]) -> list[str]:
+    """Sets of one name are told apart by their first systems."""
+    names = [_set_name(standings) for standings in sets]
+    return [
+        name + f" (of {standings[0].name})" * (names.count(name) > 1)
+        for name, standings in zip(names, sets, strict=True)
+    ]
+
+
+def _shortened(standings: list[Standing]) -> list[Standing]:
+    """If all the names end in one folder, such as /decode: the names without it."""
     parts = [standing.name.rpartition("/") for standing in standings]
     if len({last for _, _, last in parts}) > 1 or not all(start for start, _, _ in parts):
-        return "", standings
-    return parts[0][2], [replace(s, name=p[0]) for s, p in zip(standings, parts, strict=True)]
+        return standings
+    return [replace(s, name=p[0]) for s, p in zip(standings, parts, strict=True)]
 
 
 def _names(standings: Sequence[Standing]) -> list[Html]:
@@ -181,11 +199,26 @@ def _confusions(standings: Sequence[Standing]) -> Iterator[Html]:
             yield table([heading, *_names(standings)], rows)
 
 
+def _evidence(evidence: Evidence) -> Html:
+    change, low, high = (_figure(x, "+.2f") for x in (evidence.change, evidence.low, evidence.high))
+    verdict = tag("span.good", "a clear gain")
+    if not evidence.clear:
+        beyond_chance = evidence.high is not None and evidence.high < 0
+        verdict = tag(
+            "span.note", "not shown for new speakers" if beyond_chance else "may be chance"
+        )
+    head = ["Held-out WER against the start", "95% interval", "Over", "Words", "Verdict"]
+    over = _count(evidence.units, evidence.unit)
+    return table(head, [[change, f"{low} to {high}", over, f"{evidence.words:,}", verdict]])
+
+
 def _training(history: History, images: list[Html]) -> Iterator[Html]:
     if history.judge in _JUDGES:
         yield tag("p.note", _JUDGES[history.judge])
     if history.verdict:
         yield tag("p.verdict", history.verdict)
+    if history.evidence and history.best:
+        yield _evidence(history.evidence)
     for warning in history.warnings:
         yield tag("p.warning", tag("b.flag", "Warning: "), warning)
     yield tag("div.row", *images)

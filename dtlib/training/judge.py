@@ -8,13 +8,14 @@ import numpy as np
 from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.nbest import n_best
 from dtlib.scoring.wer import count_errors
-from dtlib.types import Ints
+from dtlib.types import Floats, Ints
 
-__all__ = ["judge_lattice"]
+__all__ = ["judge_at_weights", "judge_lattice", "weights_around"]
 
 _LIST_SIZE = 40
 _LM_SCALES = np.array([0.7, 1.0, 1.4, 2.0])
 _SHARPNESS = 2.0
+_LIST_SIZE_AT_A_WEIGHT = 8
 
 
 class _Spelling(Protocol):
@@ -37,3 +38,36 @@ def judge_lattice(
     scores = -_SHARPNESS * (acoustic_scale * acoustic + _LM_SCALES[:, None] * graph)
     weights = np.exp(scores - scores.max(axis=1, keepdims=True))
     return float((weights @ errors / weights.sum(axis=1)).mean()), int(errors[0])
+
+
+def weights_around(lm_weight: float) -> list[float]:
+    """From half of it to twice, in equal ratios."""
+    return [lm_weight * 2 ** (step / 4) for step in range(-4, 5)]
+
+
+def judge_at_weights(
+    lattice: Lattice,
+    reference: Sequence[Hashable],
+    spell: _Spelling,
+    lm_weights: Sequence[float],
+    word_penalty: float = 0.0,
+) -> tuple[Floats, Ints]:
+    """The expected errors, and those of the best word sequence, at each LM weight by itself.
+
+    Scaling all acoustic scores only shifts these along the weights. So a model that is taken at its
+    own best weight gains nothing by confidence, and loses nothing by needing another weight.
+    """
+    known: dict[bytes, int] = {}
+    expected, of_best = [], []
+    for weight in lm_weights:
+        scores = lattice.scores(1 / weight, word_penalty=word_penalty)
+        paths, errors = n_best(lattice, scores, _LIST_SIZE_AT_A_WEIGHT), []
+        for words in map(lattice.words_on, paths):
+            if (name := words.tobytes()) not in known:
+                known[name] = count_errors(reference, spell(words)).errors
+            errors.append(known[name])
+        totals = _SHARPNESS * np.array([scores[path].sum() for path in paths])
+        posteriors = np.exp(totals - totals.max())
+        expected.append(posteriors @ errors / posteriors.sum())
+        of_best.append(errors[0])
+    return np.array(expected), np.array(of_best, np.int32)

@@ -6,7 +6,7 @@ from typing import Literal, NamedTuple
 
 from dtlib.training.history import History, Trial
 
-__all__ = ["Move", "Plan", "next_move"]
+__all__ = ["Move", "Plan", "next_move", "worth_keeping"]
 
 
 class Plan(NamedTuple):
@@ -20,7 +20,7 @@ class Plan(NamedTuple):
     step_size: float = 1.0
     max_rejections: int = 3
     remake_every: int = 0  # iterations between new lattices; 0 for never
-    pilot: bool = False  # try the moves on a stand-in, and then repeat the accepted ones
+    pilot: bool = False  # try the moves on a stand-in, and then repeat those worth keeping
 
 
 class Move(NamedTuple):
@@ -53,6 +53,24 @@ def _walk(plan: Plan, history: History) -> Iterator[tuple[Move, Trial | None]]:
             step_sizes[kind] = trial.next_step_size(best)
 
 
+def worth_keeping(history: History) -> Trial:
+    """The earliest accepted model that the judge cannot tell from the best.
+
+    That is one within a standard error of it, in expected error. A 95% interval would be too much
+    to ask: the gains that a few speakers cannot prove are most of all gains. A model that makes no
+    fewer errors than the start is never kept.
+    """
+    if (panel := history.panel) is None:
+        return history.best
+    start, *later = (trial for trial in history.trials if trial.accepted)
+    candidates = [start, *(trial for trial in later if sum(trial.errors) < sum(start.errors))]
+    for trial in candidates[:-1]:
+        loss, standard_error = panel.difference(candidates[-1].expected, trial.expected)
+        if loss <= standard_error:
+            return trial
+    return candidates[-1]
+
+
 def next_move(plan: Plan, history: History, repeated: int = 0) -> Move | None:
     """None if training is over. `repeated` counts the pilot's moves made on the real model."""
     accepted = []
@@ -61,6 +79,6 @@ def next_move(plan: Plan, history: History, repeated: int = 0) -> Move | None:
             return move
         if trial.accepted:
             accepted.append(move)
-    if plan.pilot and repeated < len(accepted):
+    if plan.pilot and repeated < worth_keeping(history).iteration:
         return accepted[repeated]._replace(phase="repeat")
     return None

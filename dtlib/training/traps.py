@@ -5,6 +5,10 @@ from collections.abc import Iterator, Mapping
 __all__ = ["traps"]
 
 _THIN_DEPTH = 4.0
+_NO_LATTICES = (
+    "use steps/train_fd.sh or steps/train_lfmmi.sh --den-lm phone-2, whose competitors need not be "
+    "words."
+)
 _MISSING_SHARE = 0.01
 _LM_DIFFERENCE = 0.5  # nats a word
 _AT_BOUND_SHARE = 0.1
@@ -16,8 +20,14 @@ def traps(facts: Mapping[str, float]) -> Iterator[tuple[str, str]]:
     if "arc_frames" in facts and (depth := facts["arc_frames"] / facts["frames"]) < _THIN_DEPTH:
         yield (
             "Thin lattices",
-            f"{depth:.1f} arcs a frame leave few competitors to learn from. Make them again with a "
-            "wider --lattice-beam and --beam, or use steps/train_lfmmi.sh, which needs none.",
+            f"{depth:.1f} arcs a frame leave few competitors to learn from. Make them with "
+            f"steps/make_denlats.sh at its default beams. If those are thin too, {_NO_LATTICES}",
+        )
+    if (depth := facts.get("dev_depth", _THIN_DEPTH)) < _THIN_DEPTH:
+        yield (
+            "Thin held-out lattices",
+            f"rescoring {depth:.1f} arcs a frame may miss the harm that an update does. Use "
+            "--judge-by decoding.",
         )
     if (missing := facts.get("references_missing", 0)) > _MISSING_SHARE * facts.get(
         "utterances", 0

@@ -250,9 +250,9 @@ def lives(pid, session):
 def test_twenty_kills_of_a_judged_run(tiny, tmp_path):
     """Its pilot has much to gain, being poor, and is trained in several jobs."""
     script = """
-        "$0/hold_out.sh" --share=0.3 --num-iters=2 --variance-floor=8 --graph=exp/mono/graph \\
-          data/train data/lang exp/mono_ali "$1.pilot" &&
-        "$0/train_mmi.sh" --pilot="$1.pilot" --boost=0.1 --tau=10 --step-size=16 --num-iters=2 \\
+        "$0/hold_out.sh" --share=0.5 --folds=1 --nj=2 --num-iters=1 --variance-floor=1.5 \\
+          --lattice-beam=6 --graph=exp/mono/graph data/train data/lang exp/mono_ali "$1.pilot" &&
+        "$0/train_mmi.sh" --pilot="$1.pilot" --boost=0.1 --tau=10 --num-iters=1 \\
           data/train data/lang exp/mono_ali exp/mono_denlats "$1"
     """
 
@@ -263,6 +263,8 @@ def test_twenty_kills_of_a_judged_run(tiny, tmp_path):
     run(*command(tmp_path / "whole"), cwd=tiny)
     whole, longest = outcome(tmp_path / "whole"), (time.monotonic() - start) / 7
     assert json.loads(whole[1][1])["best"] > 0
+    for log in ("whole.pilot/log/acc.0.2.log", "whole/pilot/log/dev.1.2.log"):
+        assert "--job=2/2" in (tmp_path / log).read_text()
     chance, kills, runs = random.Random(0), 0, 0
     while kills < 20:
         folder = tmp_path / str(runs)

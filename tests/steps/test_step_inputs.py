@@ -51,7 +51,7 @@ def test_empty_lines_in_utt2spk_do_not_shrink_the_pilot(tiny, tmp_path):
     run("data-subset", "--num-speakers=5", "data/train", data, cwd=tiny)
     speakers = (data / "utt2spk").read_text()
     (data / "utt2spk").write_text(speakers.replace("\n", "\n\n"))
-    options = ["--num-iters=3", "--nj=1", "--graph=exp/mono/graph"]
+    options = ["--num-iters=3", "--folds=1", "--graph=exp/mono/graph"]
     run(ROOT / "steps/hold_out.sh", *options, data, "data/lang", "exp/mono_ali", tmp_path, cwd=tiny)
     full = int(run("ark-info", "--field=gaussians", tiny / "exp/mono_ali/final.mdl").stdout)
     kept = (tmp_path / "data_fit/utt2spk").read_text().count("\n")

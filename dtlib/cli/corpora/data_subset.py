@@ -19,6 +19,9 @@ from dtlib.pipeline.data import subset_data
 def main(data: str, out: str, **options: Any) -> None:
     """Write part of DATA to OUT, with its features and CMVN statistics. No audio is copied.
 
+    A draw keeps the copies of an utterance (utt2uniq) on one side. Unless two speakers are named,
+    --share draws recordings or utterances.
+
     \b
     Example:
       data-subset --share=0.2 --rest=data/fit data/train data/dev

@@ -8,18 +8,25 @@ import click
 from dtlib.cli.kit.tool import COUNT, COUNT_OR_ZERO, POSITIVE, log, option, show, tool, warn
 from dtlib.errors import blame
 from dtlib.io.text import read_json, write_json
-from dtlib.pipeline._control import Progress, judged, note_work
+from dtlib.pipeline._control import Judges, Progress, judged, note_work
 from dtlib.training.history import History, Trial
 from dtlib.training.loop import Plan
 
 
 def _announce(history: History) -> None:
-    (warn if history.judge != "none" and not history.best.iteration else log)(history.verdict)
+    evidence = history.evidence
+    is_gain = evidence.clear if evidence else history.judge == "none" or history.final.iteration
+    (log if is_gain else warn)(history.verdict)
+
+
+def _judges(given: dict[str, Any]) -> Judges:
+    rescore = given["judge_by"] == "rescoring"
+    return Judges(given["judge"], given["dev_data"], given["seen"], rescore)
 
 
 def _next(folder: str, given: dict[str, Any]) -> None:
     plan = Plan(**{name: given[name] for name in Plan._fields})
-    progress = Progress(Path(folder), plan, given["judge"], given["num_jobs"], log, warn)
+    progress = Progress(Path(folder), plan, _judges(given), given["num_jobs"], log, warn)
     if given["done"]:
         progress.record_move()
     else:
@@ -27,10 +34,10 @@ def _next(folder: str, given: dict[str, Any]) -> None:
     progress.save()
     if (move := progress.move) is None:
         _announce(progress.history)
-        show(f"over {progress.history.best.iteration}")
+        show(f"over {progress.history.final.iteration}")
         return
     if move.phase == "repeat" and not move.iteration:
-        log(f"repeating {progress.history.best.iteration} accepted iterations with all speakers")
+        log(f"repeating {progress.history.final.iteration} accepted iterations with all speakers")
     show(" ".join(map(str, move)))
 
 
@@ -42,12 +49,13 @@ def _extend(name: str, given: dict[str, Any]) -> None:
             history = History.from_dict(stored)
     if given["conclude"]:
         _announce(history)
-        show(str(history.best.iteration))
+        show(str(history.final.iteration))
         return
-    for text in note_work(history, given["summary"], given["warning"]):
+    for text in note_work(history, given["summary"], given["warning"], {}):
         warn(text)
     dev = [] if given["dev"] is None else [given["dev"]]
-    step = history.add(trial := judged(Trial(given["iteration"], given["step_size"]), dev))
+    judged(trial := Trial(given["iteration"], given["step_size"]), history, dev, _judges(given))
+    step = history.add(trial)
     decision = "accept" if trial.accepted else "retry"
     if history.rejections >= given["max_rejections"] and not trial.accepted:
         decision = "stop"
@@ -70,6 +78,15 @@ def _extend(name: str, given: dict[str, Any]) -> None:
 @option("--iteration", 0, "The first iteration; for HISTORY, the new model's.", COUNT_OR_ZERO)
 @option("--step-size", 1.0, "The first step; for HISTORY, the one just taken.", POSITIVE)
 @option("--judge", "none", "Who the held-out speakers are.", ["none", "dev", "held-out"])
+@option(
+    "--dev-data",
+    (),
+    "Their data directory, which names them; with --pilot, one for each fold.",
+    metavar="DIR",
+    multiple=True,
+)
+@option("--seen", False, "They are in the training data too, so no gain is clear.")
+@option("--judge-by", "rescoring", "next: how they are judged.", ["rescoring", "decoding"])
 @option("--summary", (), "A summary to look for traps in.", metavar="FILE", multiple=True)
 @option("--warning", (), "A warning to record.", metavar="TEXT", multiple=True)
 @option("--max-rejections", 3, "Stop after this many models are rejected.", COUNT_OR_ZERO)
@@ -83,7 +100,7 @@ def main(history: str, folder: str | None, **given: Any) -> None:
 
     `next DIR` keeps DIR/training.json, and prints the move that is due: try or repeat, the
     iteration, the step size, the kind, and the iteration whose lattices to use. At the end it
-    prints `over` and the best iteration.
+    prints `over` and the iteration to keep.
 
     For a loop of your own, give HISTORY instead. It adds one model to that file, and prints accept,
     retry (update the last accepted model again) or stop, and the next step size.
