@@ -107,6 +107,7 @@ void bind_fmmi(py::module_& module);
 void bind_gmm(py::module_& module);
 void bind_lattice(py::module_& module);
 void bind_lattice_search(py::module_& module);
+void bind_ngrams(py::module_& module);
 void bind_search(py::module_& module);
 
 }  // namespace dtlib

@@ -48,4 +48,5 @@ PYBIND11_MODULE(_kernels, module) {
   bind_criteria(module);
   bind_lattice_search(module);
   bind_search(module);
+  bind_ngrams(module);
 }

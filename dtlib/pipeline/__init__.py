@@ -45,6 +45,8 @@ if TYPE_CHECKING:
     from dtlib.pipeline.lattices import cut_lattices as cut_lattices
     from dtlib.pipeline.lattices import prune_lattices as prune_lattices
     from dtlib.pipeline.lattices import scale_lattices as scale_lattices
+    from dtlib.pipeline.lm_rescoring import compile_lm as compile_lm
+    from dtlib.pipeline.lm_rescoring import rescore_lm as rescore_lm
     from dtlib.pipeline.measures import measure_depth as measure_depth
     from dtlib.pipeline.measures import measure_oracle as measure_oracle
     from dtlib.pipeline.messages import reporting_to as reporting_to
@@ -106,6 +108,7 @@ _HOMES = {
     "nbest": "join_nbest write_nbest",
     "measures": "measure_depth measure_oracle",
     "lattice_lm": "measure_lm_difference",
+    "lm_rescoring": "compile_lm rescore_lm",
     "scoring": "score_texts",
     "tuning": "score_lattices",
     "reports": "write_report",

@@ -53,7 +53,7 @@ def make_grammar(
     if not uniform and unigram is None and BACK_OFF not in symbols:
         raise InputError(f"{lang.path}/words.txt: it lacks the back-off symbol {BACK_OFF}")
     if arpa is not None:
-        grammar, unknown = read_arpa(arpa, symbols)
+        grammar, unknown = read_arpa(arpa, symbols, warn=warn)
         if unknown:
             warn(
                 f"{arpa}: dropped {len(unknown)} words that the lexicon lacks: {name_some(unknown)}"

@@ -122,7 +122,7 @@ def test_arpa_scores(tmp_path, encoding):
     ("old", "new", "cause"),
     [
         ("\\end\\", "", "truncated"),
-        ("2=4", "2=5", "found 4 2-grams"),
+        ("2=4", "2=3", "more 2-grams than the header's 3"),
         ("-0.4", "nan", "line 9"),
         ("-0.1 <s> a", "-0.1 a", "expected a 2-gram"),
         ("-1.0 </s>", "-1.0 b", "no unigram for </s>"),

@@ -1,0 +1,114 @@
+"""Compiling n-gram models, and rescoring lattices with them."""
+
+from pathlib import Path
+
+import numpy as np
+
+from dtlib.errors import InputError, blame
+from dtlib.io.encoding import read_object
+from dtlib.io.fsts import FST
+from dtlib.io.lang import LangDirectory
+from dtlib.io.lattices import LATTICE
+from dtlib.io.ngrams import read_lm, write_lm
+from dtlib.io.tables import TableWriter
+from dtlib.io.text import read_symbols
+from dtlib.pipeline.corpus import IN_MEMORY, Corpus
+from dtlib.pipeline.guards import all_or_nothing
+from dtlib.pipeline.messages import log, warn
+from dtlib.pipeline.tally import Tally, name_some
+from dtlib.search.fst import Fst
+from dtlib.search.lexicon import RESERVED_WORDS
+from dtlib.search.lm_rescoring import LmRescorer
+from dtlib.search.ngrams import _UNKNOWN_WORDS, NgramModel
+
+__all__: list[str] = []
+
+_NEW_FILES = ("G.lm", "G.carpa", "G.fst")  # a copied lang directory may have kept its old G.fst
+_OLD_FILES = ("G.fst", "G.lm", "G.carpa")  # graphs are made of G.fst
+_FEW_ARCS = 100
+
+
+@all_or_nothing()
+def compile_lm(source: str | Path, out: str | Path) -> NgramModel:
+    """Write an ARPA file, or Kaldi's G.carpa, in the form that loads at once."""
+    model = read_lm(source, warn=warn)
+    write_lm(out, model)
+    log(", ".join(f"{count} {n}-grams" for n, count in enumerate(model.counts, 1)))
+    return model
+
+
+def _open(
+    source: str | Path, names: tuple[str, ...], words: dict[str, int]
+) -> tuple[Fst | NgramModel, dict[str, int], str]:
+    """A model, the symbol table of a grammar, and the file's name."""
+    if Path(source).is_dir():
+        found = [path for name in names if (path := Path(source, name)).exists()]
+        if not found:
+            raise InputError(f"{source}: it has none of {', '.join(names)}")
+        source = found[0]
+    if not str(source).endswith(".fst"):
+        return read_lm(source, only={*words, *_UNKNOWN_WORDS}, warn=warn), words, str(source)
+    grammar, table = read_object(source, FST), read_symbols(Path(source).parent / "words.txt")
+    if foreign := set(np.unique(grammar.output).tolist()) - {0, *table.values()}:
+        raise InputError(f"{source}: word {min(foreign)} is not in the words.txt beside it")
+    return grammar, table, str(source)
+
+
+def _lacking(model: Fst | NgramModel, table: dict[str, int], words: dict[str, int]) -> list[int]:
+    """The numbers of the `words` that the model has no probability for."""
+    if isinstance(model, NgramModel):
+        known = set(model.words)
+    else:
+        labels = set(np.unique(model.output).tolist())
+        known = {word for word, number in table.items() if number in labels}
+    return [words[word] for word in words.keys() - known - set(RESERVED_WORDS)]
+
+
+@all_or_nothing()
+def rescore_lm(
+    new: NgramModel | str | Path, corpus: Corpus, out: str, *, free_back_off: bool = False
+) -> Tally:
+    """Write the lattices with the costs of `new` in place of those of the corpus's lang directory.
+
+    `new` is a model, an ARPA or compiled file, a G.fst, or a lang directory with G.lm, G.carpa or
+    G.fst. Words keep their numbers. With `free_back_off`, a new G.fst may back off anywhere, as it
+    would in a graph.
+    """
+    lang, tally = LangDirectory(corpus._need("lang")), corpus._tally("lattices")
+    words = lang.words.numbers
+    old, _, old_name = _open(lang.path, _OLD_FILES, words)
+    model, table, name = (
+        (new, words, IN_MEMORY) if isinstance(new, NgramModel) else _open(new, _NEW_FILES, words)
+    )
+    oov = next((word for word, number in words.items() if number == lang.oov), None)
+    log(f"taking out {old_name}, and putting in {name}")
+    with blame(f"{old_name} and {name}"):
+        rescorer = LmRescorer(
+            old, model, words, new_words=table, oov=oov, free_back_off=free_back_off
+        )
+    del old
+    size = max(words.values()) + 1
+    lacks, met = np.zeros(size, np.bool_), np.zeros(size, np.int64)
+    lacks[_lacking(model, table, words)] = True
+    with TableWriter(out, LATTICE) as writer:
+        for key, lattice in corpus._lattices(tally):
+            with tally.attempt(key, f"{tally.source} with {lang.path}"):
+                labels, counts = np.unique(lattice.word[lattice.word > 0], return_counts=True)
+                lang.words.spell(labels)
+                met[labels] += counts
+                rescored = rescorer(lattice)
+                writer.write(key, rescored)
+                tally.use(key, arcs=lattice.num_arcs, arcs_rescored=rescored.num_arcs)
+        missed = np.flatnonzero(met * lacks).astype(np.int32)
+        examples = name_some(lang.words.spell(missed[np.argsort(-met[missed], kind="stable")]))
+        if met[missed].sum() > max(_FEW_ARCS, met.sum() / 2):
+            raise InputError(
+                f"{name}: it lacks the words of {met[missed].sum()} of {met.sum()} arcs; does "
+                f"their case differ? The commonest: {examples}"
+            )
+        if len(missed):
+            stand_in = isinstance(model, NgramModel) and (model.unknown or (oov in model and oov))
+            fate = f"count as {stand_in}" if stand_in else "lose their paths"
+            warn(f"{name}: it lacks {len(missed)} words of the lattices, which {fate}: {examples}")
+        tally.finish()
+    return tally
