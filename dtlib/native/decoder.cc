@@ -5,6 +5,7 @@
 // arcs in reverse from the tokens that are known to lead to the end.
 #include <algorithm>
 #include <numeric>
+#include <utility>
 
 #include "search.h"
 
@@ -27,7 +28,7 @@ SearchGraph::SearchGraph(const FstView& fst, Ints pdf_of_id)
   states.resize(num_states + 1);
   for (size_t state = 0; state <= num_states; ++state) states[state].first_incoming = next_incoming[state];
   incoming.resize(fst.target.size);
-  arcs.reserve(fst.target.size);
+  arcs.reserve(fst.target.size + kUsualArcs);
   for (size_t state = 0; state < num_states; ++state) {
     for (bool emitting : {true, false}) {
       (emitting ? states[state].first_arc : states[state].first_epsilon) = arcs.size();
@@ -41,6 +42,7 @@ SearchGraph::SearchGraph(const FstView& fst, Ints pdf_of_id)
     if (!waiting[state]) epsilon_order.push_back(state);
   }
   states.back().first_arc = states.back().first_epsilon = arcs.size();
+  arcs.resize(arcs.size() + kUsualArcs);
   for (size_t i = 0; i < epsilon_order.size(); ++i)
     for (int32_t s = epsilon_order[i], arc = states[s].first_epsilon; arc < states[s + 1].first_arc; ++arc)
       if (!--waiting[arcs[arc].target]) epsilon_order.push_back(arcs[arc].target);
@@ -50,6 +52,14 @@ SearchGraph::SearchGraph(const FstView& fst, Ints pdf_of_id)
 namespace {
 
 constexpr float kUnreached = std::numeric_limits<float>::infinity();
+constexpr size_t kAhead = 12;  // how far a loop fetches ahead of itself
+
+// Room that only grows, so that a loop can write first and decide afterwards whether that counts.
+template <class T>
+T* room_for(std::vector<T>& buffer, size_t size) {
+  if (buffer.size() < size) buffer.resize(2 * size);
+  return buffer.data();
+}
 
 class Search {
  public:
@@ -102,50 +112,103 @@ class Search {
     return scratch_[wanted - 1] - best;
   }
 
+  // Whether a token or an arc survives is a coin toss to the processor, and a large graph is not in
+  // its cache. So a frame is crossed in several short loops, which fetch ahead and do not branch.
+
+  // Lists in `moves_` the arcs that leave the tokens within the beam, with their costs so far.
+  size_t list_moves(const std::vector<Token>& tokens, float best, float beam) {
+    const SearchGraph::State* states = graph_.states.data();
+    const SearchGraph::Arc* arcs = graph_.arcs.data();
+    constexpr int32_t usual = SearchGraph::kUsualArcs;
+    SearchGraph::Arc* moves = room_for(moves_, usual * tokens.size());
+    size_t count = 0;
+    for (size_t t = 0; t < tokens.size(); ++t) {
+      __builtin_prefetch(&states[tokens[std::min(t + 2 * kAhead, tokens.size() - 1)].state]);
+      __builtin_prefetch(&arcs[states[tokens[std::min(t + kAhead, tokens.size() - 1)].state].first_arc]);
+      const SearchGraph::State& state = states[tokens[t].state];
+      const float cost = tokens[t].cost - best;
+      const int32_t size = (state.first_epsilon - state.first_arc) * !(cost > beam);
+      auto copy = [&](int32_t i) {
+        moves[count + i] = arcs[state.first_arc + i];
+        moves[count + i].cost += cost;
+      };
+      for (int32_t i = 0; i < usual; ++i) copy(i);
+      if (size > usual) {
+        moves = room_for(moves_, count + size + usual * (tokens.size() - t));
+        for (int32_t i = usual; i < size; ++i) copy(i);
+      }
+      count += size;
+    }
+    return count;
+  }
+
+  // Adds each move's acoustic cost, and returns the least total.
+  float score_moves(int32_t frame, size_t count) {
+    SearchGraph::Arc* moves = moves_.data();
+    int32_t* wanted = room_for(wanted_, graph_.num_pdfs + 1);
+    size_t pdfs = 0;
+    for (size_t i = 0; i < count; ++i) {
+      wanted[pdfs] = moves[i].pdf;
+      pdfs += std::exchange(frame_of_cost_[moves[i].pdf], frame) != frame;
+    }
+    for (size_t i = 0; i < pdfs; ++i) frame_costs_[wanted[i]] = -options_.acoustic_scale * scorer_.score(frame, wanted[i]);
+    float least = kUnreached;
+    for (size_t i = 0; i < count; ++i) least = std::min(least, moves[i].cost += frame_costs_[moves[i].pdf]);
+    return least;
+  }
+
   // Takes the newest tokens across one frame; returns the cost beyond which new ones are hopeless.
   float advance(int32_t frame) {
-    std::vector<Token>& tokens = frames_.back();
-    // With the best token first, the cutoff is tight from the start.
-    std::swap(tokens[0], *std::min_element(tokens.begin(), tokens.end(), [](Token a, Token b) { return a.cost < b.cost; }));
-    const float best = tokens[0].cost, beam = beam_for(tokens, best);
-    const float next_beam = beam == options_.beam ? beam : beam + 0.5f;
-    float cutoff = kUnreached;
+    const std::vector<Token>& tokens = frames_.back();
+    const float best = best_, beam = beam_for(tokens, best);
     shifts_.push_back(best);
-    for (const Token token : tokens) {
-      const float cost = token.cost - best;
-      if (cost > beam) continue;
-      const SearchGraph::State& state = graph_.states[token.state];
-      for (int32_t i = state.first_arc; i < state.first_epsilon; ++i) {
-        const SearchGraph::Arc& arc = graph_.arcs[i];
-        const float total = cost + arc.cost + acoustic_cost(frame, arc.pdf);
-        if (total > cutoff) continue;
-        cutoff = std::min(cutoff, total + next_beam);
-        relax(arc.target, total);
-      }
+    const size_t listed = list_moves(tokens, best, beam);
+    const float cutoff = score_moves(frame, listed) + (beam == options_.beam ? beam : beam + 0.5f);
+
+    SearchGraph::Arc* moves = moves_.data();
+    size_t count = 0, reached = 0;
+    for (size_t i = 0; i < listed; ++i) {
+      const SearchGraph::Arc move = moves[i];
+      moves[count] = move;
+      count += (move.cost <= cutoff) & (move.cost < kUnreached);
     }
+    touched_.resize(count);
+    for (size_t i = 0; i < count; ++i) {
+      const int32_t soon = moves[std::min(i + 2 * kAhead, count - 1)].target;
+      __builtin_prefetch(&cost_[soon]);
+      __builtin_prefetch(&graph_.states[soon]);
+      float& cost = cost_[touched_[reached] = moves[i].target];
+      reached += cost == kUnreached;
+      cost = std::min(cost, moves[i].cost);
+    }
+    touched_.resize(reached);
     return cutoff;
   }
 
   // Follows the arcs that consume no frame, and stores the frame's tokens.
   void end_frame(float cutoff) {
     auto has_epsilons = [&](int32_t s) { return graph_.states[s].first_epsilon < graph_.states[s + 1].first_arc; };
-    std::copy_if(touched_.begin(), touched_.end(), std::back_inserter(pending_), has_epsilons);
-    while (!pending_.empty()) {
-      const int32_t state = pending_.back();
-      pending_.pop_back();
-      if (cost_[state] > cutoff) continue;
+    size_t count = 0;
+    pending_.resize(touched_.size());
+    for (int32_t state : touched_) pending_[count] = state, count += has_epsilons(state);
+    pending_.resize(count);
+    for (size_t next = 0; next < pending_.size(); ++next) {
+      __builtin_prefetch(&graph_.arcs[graph_.states[pending_[std::min(next + kAhead, pending_.size() - 1)]].first_epsilon]);
+      const int32_t state = pending_[next];
       for (int32_t i = graph_.states[state].first_epsilon; i < graph_.states[state + 1].first_arc; ++i) {
         const SearchGraph::Arc& arc = graph_.arcs[i];
         const float total = cost_[state] + arc.cost;
         if (total <= cutoff && relax(arc.target, total) && has_epsilons(arc.target)) pending_.push_back(arc.target);
       }
     }
-    std::vector<Token>& tokens = frames_.emplace_back();
-    tokens.reserve(touched_.size());
+    pending_.clear();
+    Token* token = frames_.emplace_back(touched_.size()).data();
+    float best = kUnreached;
     for (int32_t state : touched_) {
-      if (cost_[state] <= cutoff) tokens.push_back({state, cost_[state]});
-      cost_[state] = kUnreached;
+      *token = {state, std::exchange(cost_[state], kUnreached)};
+      best = std::min(best, token++->cost);
     }
+    best_ = best;
     touched_.clear();
   }
 
@@ -228,7 +291,9 @@ class Search {
   std::vector<std::vector<Token>> frames_;  // the tokens before each frame, and after the last
   std::vector<float> shifts_;               // what was taken from the costs as they crossed each frame
   std::vector<float> cost_;                 // by state, for the frame at hand
-  std::vector<int32_t> touched_, pending_;
+  float best_ = 0;                          // among the newest tokens
+  std::vector<SearchGraph::Arc> moves_;
+  std::vector<int32_t> touched_, pending_, wanted_;
   std::vector<float> scratch_, frame_costs_;
   std::vector<int32_t> frame_of_cost_;
 };

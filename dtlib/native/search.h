@@ -23,6 +23,9 @@ struct SearchGraph {
     int32_t first_arc, first_epsilon, first_incoming;  // the arcs that emit come first
   };
 
+  // Few states have more arcs, and so many can be read from any state's first: `arcs` is padded.
+  static constexpr int32_t kUsualArcs = 3;
+
   int32_t start;
   size_t num_pdfs = 0;
   std::vector<float> final_cost;
