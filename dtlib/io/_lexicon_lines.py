@@ -77,7 +77,9 @@ def _without_outputs(
         for number, _, fields in rows
         if fields and fields[0][0] == "[" and fields[0][-1] == "]" and fields[0] not in known
     }
-    if not outputs and not any(re.match(r"""\\['"]|.*\\[23][0-7]{2}""", r.word) for r in rows):
+    if not outputs:  # then nothing shows that HTK wrote it, and a backslash may be a letter
+        if odd := next((r for r in rows if re.match(r"\\['\"]|.*\\[23][0-7]{2}", r.word)), None):
+            warn(f"{name}: line {odd.number}: the backslash is kept in the word '{odd.word}'")
         return rows
     rows = [_Row(n, _unquoted(word), fields[n in outputs :]) for n, word, fields in rows]
     if other := [word for n, word, _ in rows if n in outputs and _unquoted(outputs[n]) != word]:
@@ -160,11 +162,16 @@ def parse_lexicon(
         try:
             numbers = _numbers(fields, count)
         except InputError as error:
-            raise InputError(f"{name}: line {number}: word '{word}' {error}") from None
+            spaces = [f"; U+{ord(c):04X} does not separate fields" for c in word if c.isspace()]
+            cause = f"{error}{''.join(spaces[:1])}"
+            raise InputError(f"{name}: line {number}: word '{word}' {cause}") from None
         entry = Pronunciation(_VARIANT.sub("", word), tuple(fields[count:]), *numbers[:1])
         lexicon.entries.append(entry)
         # The Montreal Forced Aligner writes 0 for what it has not estimated.
         if count == 4 and numbers[1]:
             silence = numbers[1] if numbers[1] < 1 else _MOST_SILENCE
             lexicon.pauses.setdefault(entry[:2], Pauses(silence, numbers[2] or 1, numbers[3] or 1))
+    used = {phone for entry in lexicon.entries for phone in entry.phones}
+    if spaced := [phone for phone in used if any(map(str.isspace, phone))]:
+        warn(f"{name}: {min(spaced)!r} is one phone, since only ASCII white space separates them")
     return lexicon

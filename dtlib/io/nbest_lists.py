@@ -1,6 +1,7 @@
-"""N-best lists as text: ESPnet's folders, Kaldi's `utt-1` tables, and JSON Lines."""
+"""N-best lists as text: ESPnet's folders, Kaldi's `utt-1` tables, and JSON."""
 
 import json
+import math
 import re
 import sys
 from collections.abc import Iterator
@@ -11,11 +12,13 @@ from typing import Any
 from dtlib.dlm.hypotheses import GRAPH, NOTHING, Hypothesis, Words
 from dtlib.errors import InputError, blame
 from dtlib.io.streams import Name
-from dtlib.io.text import read_lines, read_map
+from dtlib.io.text import is_word, read_lines, read_map, split_words, trim
 
 __all__ = ["StoredList", "read_espnet", "read_json_lines", "read_kaldi_nbest"]
 
-_TENSOR = re.compile(r"tensor\(\[?([^,\])]*).*\)")
+# How PyTorch and NumPy print one number, as in tensor([-5.72], device='cuda:0').
+_WRAPPED = re.compile(r"(?:tensor|array|np\.float\d+)\(\[*([^,\])]*)\]*(?:,\s*\w+=.*)?\)")
+_JSON_BLANKS = re.compile(r"[ \t\n]*")
 _RANKED_KEY = re.compile(r"(.+)-([0-9]{1,9})")
 
 
@@ -29,7 +32,15 @@ class StoredList:
 
 
 def _words(text: str) -> Words:
-    return tuple(sys.intern(word) for word in text.split() if word not in ("<s>", "</s>"))
+    return tuple(sys.intern(word) for word in split_words(text) if word not in ("<s>", "</s>"))
+
+
+def _number(text: str) -> float:
+    bare = trim(text).strip("\"'")
+    try:
+        return float(match[1] if (match := _WRAPPED.fullmatch(bare)) else bare)
+    except ValueError:
+        raise InputError(f"expected a number but found '{text[:40]}'") from None
 
 
 class _Table:
@@ -45,12 +56,8 @@ class _Table:
 
     def number(self, key: str) -> float:
         text = self.text(key)
-        try:
-            return float(match[1] if (match := _TENSOR.fullmatch(text)) else text)
-        except ValueError:
-            raise InputError(
-                f"{self._path}: key '{key}': expected a number but found '{text[:40]}'"
-            ) from None
+        with blame(f"{self._path}: key '{key}'"):
+            return _number(text)
 
     def require_same_keys(self, texts: dict[str, str], name: Path) -> None:
         if extra := self._entries.keys() - texts.keys():
@@ -106,9 +113,21 @@ def _field(record: Any, name: str, kinds: tuple[type, ...], what: str, default: 
     value = record.get(name)
     if value is None and default is not ...:
         return default
+    if name not in record:
+        raise InputError(f"'{name}' must be {what}, but is missing")
     if type(value) not in kinds:
         raise InputError(f"'{name}' must be {what}, not {json.dumps(value)[:40]}")
     return value
+
+
+def _json_number(record: Any, name: str) -> float:
+    value = _field(record, name, (float, int, str, type(None)), "a number")
+    if value is None:  # as pandas and JavaScript write NaN: only this utterance is lost
+        return math.nan
+    try:
+        return value if isinstance(value, float) else _number(str(value))
+    except InputError:
+        raise InputError(f"'{name}' must be a number, not {json.dumps(value)[:40]}") from None
 
 
 def _json_words(record: Any, name: str) -> Words:
@@ -121,34 +140,63 @@ def _json_words(record: Any, name: str) -> Words:
 def _json_hypothesis(record: Any) -> Hypothesis:
     words = _json_words(record, "text")
     scores, tags = (_field(record, name, (dict,), "an object", {}) for name in ("scores", "tags"))
-    if any(name.split() != [name] for name in (*scores, *tags)):
+    if any(not is_word(name) for name in (*scores, *tags)):
         raise InputError("the name of a score or of tags is empty or holds white space")
     durations = _field(record, "durations", (list,), "a list", None)
     if durations is not None:
-        whole = all(type(n) is float and n.is_integer() and n >= 0 for n in durations)
+        whole = all(type(n) in (int, float) and 0 <= n < 1e9 and n == int(n) for n in durations)
         if not whole or len(durations) != len(words):
             raise InputError("'durations' must hold a whole number of frames for each word")
     return Hypothesis(
         words,
-        _field(record, "score", (float,), "a number"),
-        {sys.intern(name): _field(scores, name, (float,), "a number") for name in scores}
-        or NOTHING,
+        _json_number(record, "score"),
+        {sys.intern(name): _json_number(scores, name) for name in scores} or NOTHING,
         {sys.intern(name): _json_words(tags, name) for name in tags} or NOTHING,
         None if durations is None else tuple(map(int, durations)),
     )
 
 
+def _parse_json(lines: list[tuple[int, str]]) -> Iterator[tuple[int, Any]]:
+    """The values in these lines, each with the number of the line that it starts on."""
+    text, place, row = "\n".join(line for _, line in lines), 0, 0
+    decoder = json.JSONDecoder()
+    while place < len(text):
+        try:
+            value, end = decoder.raw_decode(text, place)
+        except (ValueError, RecursionError) as error:
+            number = lines[getattr(error, "lineno", row + 1) - 1][0]
+            raise InputError(
+                f"line {number}: not valid JSON: {getattr(error, 'msg', error)}"
+            ) from None
+        yield lines[row][0], value
+        end = _JSON_BLANKS.match(text, end).end()  # type: ignore[union-attr]  # it always matches
+        place, row = end, row + text.count("\n", place, end)
+
+
+def _json_records(name: Name) -> Iterator[tuple[str, Any]]:
+    """Each with its place. JSON Lines are read one by one, and whatever spans lines all at once."""
+    lines = read_lines(name)
+    for number, line in lines:
+        try:
+            values = [(number, json.loads(line))]
+        except (ValueError, RecursionError):
+            rest = [(number, line), *lines]
+            with blame(name):
+                values = list(_parse_json(rest))
+        for start, value in values:
+            if isinstance(value, list):
+                yield from ((f"{name}: entry {n}", entry) for n, entry in enumerate(value, 1))
+            else:
+                yield f"{name}: line {start}", value
+
+
 def read_json_lines(name: Name) -> dict[str, StoredList]:
-    """On each line: `id`, `hypotheses`, and perhaps `ref` and `topic`."""
+    """Objects with `id`, `hypotheses`, and perhaps `ref` and `topic`, alone or in an array."""
     lists: dict[str, StoredList] = {}
-    for number, line in read_lines(name):
-        with blame(f"{name}: line {number}"):
-            try:
-                record = json.loads(line, parse_int=float)
-            except (ValueError, RecursionError) as error:
-                raise InputError(f"not valid JSON: {getattr(error, 'msg', error)}") from None
-            key = _field(record, "id", (str,), "a string")
-            if key.split() != [key]:
+    for place, record in _json_records(name):
+        with blame(place):
+            key = trim(str(_field(record, "id", (str, int), "a string")))
+            if not is_word(key):
                 raise InputError(f"'{key}' cannot be a key: it is empty or holds white space")
             with blame(f"key '{key}'"):
                 stored = StoredList(

@@ -44,6 +44,7 @@ def test_a_column_is_never_a_phone_nor_a_phone_a_column(tmp_path, text, expected
         ("a 1 2\nb 1 3 1", "line 1: .* --lexicon-columns"),
         ("a x\nb 9 l", "line 2: .* --lexicon-columns"),
         ("a 0,5 x", "decimal point"),
+        ("a\xa0x", "00A0 does not separate"),
         ("a 0.5 0.2 x y z", "'x' where a number belongs"),
         ("a 0.5 0.2 1 1 0.5 x", "0.5 where a phone belongs"),
         ("a 0.5 1.2 1 1 x", "probability of silence"),
