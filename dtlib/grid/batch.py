@@ -6,7 +6,6 @@ scheduler is asked far less often, and only to learn of tasks that will never re
 
 import os
 import re
-import shlex
 import shutil
 import signal
 import time
@@ -18,58 +17,53 @@ from pathlib import Path
 from dtlib.errors import DtlibError
 from dtlib.grid.jobs import ENDED, KILLED, Request
 from dtlib.grid.local import STOP_SIGNALS
-from dtlib.grid.schedulers import SCHEDULERS, Element, Scheduler
+from dtlib.grid.schedulers import SCHEDULERS, Element, NoProgramError, Scheduler
 from dtlib.grid.site import Site
+from dtlib.grid.task_script import task_script
 
 __all__: list[str] = []
 
 _LARGEST_ARRAY = 1000  # what Slurm allows by default
 _LONGEST_OUTAGE = 900  # seconds for which the scheduler may fail to answer
 _LONGEST_CANCEL = 60
-# These are set whatever the site file exports.
-_PASSED_ON = ("PATH", "PYTHONPATH", "LD_LIBRARY_PATH", "DTLIB_LEDGER")
-
-# Grid Engine gives the statuses 99 and 100 meanings of its own, so the script ends with 0 or 1.
-_SCRIPT = """\
-#!/bin/bash
-tasks=(- {tasks})
-task=${{tasks[${place}]}}
-log={log} reports={reports}
-report() {{ : >"$reports/{array}-$task-$1"; }}
-export {variables}
-until [[ -d $reports ]] || ((SECONDS >= {delay})); do
-  sleep 1
-  ls "${{reports%/*}}" >/dev/null # makes NFS look again
-done
-cd {folder} || exit 1
-if ! printf '# %s\\n' {shown} "Started at $(date) on $HOSTNAME" >"$log"; then
-  report nolog
-  exit 1
-fi
-SECONDS=0
-bash -o pipefail -c {command} </dev/null >>"$log" 2>&1
-status=$?
-echo "{ended} $status after $SECONDS s" >>"$log"
-report $status
-exit $((status != 0))
-"""
-
-
-def _with_number(text: str) -> str:
-    """Quote for the script, with its variable in place of each zero byte."""
-    return '"$task"'.join(map(shlex.quote, text.split("\0")))
+_REMARKS_SHOWN = 3
 
 
 @dataclass
 class _Attempt:
     element: Element
     prefix: str  # of its report
+    log: Path  # the scheduler's own
     overdue: float | None = None  # when to stop waiting for the file system
+    signal: int = 0  # that killed its command
+
+    def remarks(self) -> str:
+        """What the scheduler has said, as the end of a message. It alone tells of a memory kill."""
+        try:
+            lines = self.log.read_text(errors="replace").strip().splitlines()[-_REMARKS_SHOWN:]
+        except OSError:
+            return ""
+        return f" ({self.log} says: {' / '.join(lines)})" if lines else ""
+
+
+def _folder_for_logs(folder: Path, unfit: str) -> Path:
+    """This folder or, if the scheduler would misread its path, the nearest one above it."""
+    for candidate in (folder, *folder.parents):
+        if not set(unfit) & set(str(candidate)) and (
+            candidate == folder or os.access(candidate, os.W_OK)
+        ):
+            return candidate
+    return Path(os.environ.get("HOME", "/tmp"))
 
 
 class _Batch:
     def __init__(
-        self, request: Request, scheduler: Scheduler, site: Site, warn: Callable[[str], None]
+        self,
+        request: Request,
+        kind: str,
+        scheduler: Scheduler,
+        site: Site,
+        warn: Callable[[str], None],
     ) -> None:
         self._request, self._scheduler, self._warn = request, scheduler, warn
         self._command = site.submit_command(request.options)
@@ -79,41 +73,118 @@ class _Batch:
         self._waiting = list(request.tasks)
         self._active: dict[int, _Attempt] = {}
         self._arrays = 0
-        self.submitted = False
+        self._known: set[str] = set()  # the scheduler's names for them
+        self._largest = _LARGEST_ARRAY  # until the site says otherwise
+        # More are submitted when no more than these are active. A limit holds within one array,
+        # so under a limit there is one array at a time.
+        self._low_water = 0 if self._limit < _LARGEST_ARRAY else _LARGEST_ARRAY // 2
+        self._mishaps = 0
+        self._logs = _folder_for_logs(self.reports.parent, scheduler.unfit_for_paths)
+        self.submitted = self.has_strays = False
+        # In a step's ledger, the note tells the next run what to cancel.
+        folder = request.marks or os.environ.get("DTLIB_LEDGER") or self.reports
+        self.note = Path(folder, f"submitted.{kind}.{scheduler.name}")
+        scheduler.clusters |= scheduler.clusters_in(self._command)
+
+    def write_note(self) -> None:
+        self.note.write_text(" ".join(sorted(self._scheduler.clusters)))
+
+    def remove_empty_logs(self) -> None:
+        for log in self._logs.glob(f"{self._scheduler.name}.*"):
+            with suppress(OSError):
+                if not log.stat().st_size:
+                    log.unlink()
 
     def _submit(self) -> None:
-        room = _LARGEST_ARRAY - len(self._active)
-        tasks, self._waiting = self._waiting[:room], self._waiting[room:]
-        request = self._request
-        variables = {name: os.environ[name] for name in _PASSED_ON if name in os.environ}
-        variables |= request.thread_limits
+        tasks = self._waiting[: min(self._largest, _LARGEST_ARRAY - len(self._active))]
         self._arrays += 1
-        script = _SCRIPT.format(
-            tasks=" ".join(map(str, tasks)),
-            place=self._scheduler.place_variable,
-            log=_with_number(request.log("\0")),
-            reports=shlex.quote(str(self.reports)),
-            array=self._arrays,
-            variables=shlex.join(f"{name}={value}" for name, value in variables.items()),
-            delay=self._delay,
-            folder=shlex.quote(os.getcwd()),
-            shown=_with_number(request.command("\0")),
-            command=_with_number(request.marking_command("\0")),
-            ended=ENDED,
+        variable = self._scheduler.place_variable
+        script = task_script(
+            self._request, tasks, self._arrays, variable, self.reports, self._delay
         )
+        log = f"{self._logs / self._scheduler.name}.{self._arrays}."
+        try:
+            array: str | None = self._hand_in(script, len(tasks), log)
+        except NoProgramError:
+            raise
+        except DtlibError as error:
+            array = self._recover(error, len(tasks))
+        if array is None:
+            return
+        self._mishaps = 0
+        self._known.add(array)
+        self.write_note()
+        del self._waiting[: len(tasks)]
+        for place, task in enumerate(tasks, 1):
+            prefix = f"{self._arrays}-{task}"
+            self._active[task] = _Attempt(Element(array, place), prefix, Path(f"{log}{place}"))
+
+    def _hand_in(self, script: str, size: int, log: str) -> str:
         # A submission that was interrupted might reach the scheduler after the cancellation.
         signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         try:
-            array = self._scheduler.submit(self._command, script, len(tasks), self._limit)
+            array = self._scheduler.submit(self._command, script, size, self._limit, log)
             self.submitted = True
+            return array
         finally:
             signal.pthread_sigmask(signal.SIG_UNBLOCK, STOP_SIGNALS)
-        for place, task in enumerate(tasks, 1):
-            self._active[task] = _Attempt(Element(array, place), f"{self._arrays}-{task}")
+
+    def _recover(self, error: DtlibError, size: int) -> str | None:
+        """After a failed submission: its array, if that exists after all, or None to try again."""
+        scheduler, said = self._scheduler, str(error)
+        is_full = re.search(scheduler.queue_full, said)
+        if is_full and self._active:
+            self._low_water = len(self._active) // 2
+            return None
+        if size > 1 and (is_full or re.search(scheduler.too_large, said)):
+            self._largest = size // 2
+            with suppress(DtlibError):
+                if not is_full and 0 < (stated := scheduler.largest_array() or 0) < size:
+                    self._largest = stated
+            return None
+        passing = is_full or re.search(scheduler.passing, said)
+        if passing:
+            self.submitted = True
+            time.sleep(min(4**self._mishaps, 60))
+        if (array := self._array_after_all()) is not None:
+            self._warn(f"{said}; but it has the jobs")
+            self.submitted = True
+            return array
+        (self.reports / f"void.{self._arrays}").touch()  # should it turn up yet, it does nothing
+        self._mishaps += 1
+        if not passing or self._mishaps > self._request.number("retries", 2, least=0):
+            raise error
+        self.has_strays = True
+        self._warn(f"{said}; trying again")
+        return None
+
+    def _array_after_all(self) -> str | None:
+        def started() -> bool:
+            return any(name.startswith(f"{self._arrays}-") for name in os.listdir(self.reports))
+
+        deadline = time.monotonic() + _LONGEST_OUTAGE * self.submitted
+        while True:
+            try:
+                found = {element.array for element in self._scheduler.states()} - self._known
+                break
+            except DtlibError as error:
+                # While the scheduler is silent, tasks of this array may well be running.
+                if isinstance(error, NoProgramError) or time.monotonic() >= deadline:
+                    return None
+                self._warn(f"{error}; still waiting")
+                time.sleep(5)
+        # A void array may be listed too, but it was submitted earlier.
+        return (
+            max(found, key=lambda name: (len(name), name))
+            if found
+            else "ended"
+            if started()
+            else None
+        )
 
     def _lose(self, task: int, what: str) -> None:
-        del self._active[task]
-        self._warn(self._request.count_loss(task, what))
+        attempt = self._active.pop(task)
+        self._warn(self._request.count_loss(task, what, attempt.remarks()))
         self._waiting.append(task)
 
     def _is_overdue(self, attempt: _Attempt) -> bool:
@@ -135,16 +206,23 @@ class _Batch:
                 if not arrived and not self._is_overdue(attempt):
                     continue
                 if int(status) in KILLED:
-                    self._lose(task, f"was killed by signal {int(status) - 128}")
+                    attempt.signal = int(status) - 128  # the scheduler may yet say why
                 elif int(status):
-                    raise self._request.failure(task, f"failed with status {status}")
+                    raise self._request.failure(
+                        task, f"failed with status {status}{attempt.remarks()}"
+                    )
                 else:
                     del self._active[task]
 
     def _find_lost(self, states: dict[Element, str | None]) -> None:
         for task, attempt in list(self._active.items()):
-            if attempt.element not in states:
+            if attempt.signal:
+                if states.get(attempt.element, "ended") is not None or self._is_overdue(attempt):
+                    self._lose(task, f"was killed by signal {attempt.signal}")
+            elif attempt.element not in states:
                 if self._is_overdue(attempt):
+                    with suppress(DtlibError):  # were it only hidden, two would write at once
+                        self._scheduler.cancel_task(attempt.element)
                     self._lose(task, "left the queue without a result: killed, or on a dead node")
             elif (reason := states[attempt.element]) is not None:
                 self._lose(task, reason)
@@ -152,9 +230,7 @@ class _Batch:
     def run(self) -> None:
         started = asked = answered = time.monotonic()
         while self._waiting or self._active:
-            # A limit holds within one array, so under a limit there is one array at a time.
-            most = 0 if self._limit < _LARGEST_ARRAY else _LARGEST_ARRAY // 2
-            if self._waiting and len(self._active) <= most:
+            while self._waiting and len(self._active) <= self._low_water:
                 self._submit()
             age = time.monotonic() - started
             time.sleep(min(0.05 + age / 50, 2))
@@ -191,7 +267,7 @@ def cancel_leftovers(notes: list[Path]) -> None:
     """Cancel the tasks of runners that were killed before they could."""
     for note in notes:
         _, kind, name = note.name.split(".", 2)
-        if not _cancel(SCHEDULERS[kind](name)):
+        if not _cancel(SCHEDULERS[kind](name, note.read_text().split())):
             raise DtlibError(
                 f"the jobs named {name}, of an earlier run, could not be cancelled; "
                 f"once they are gone, remove {note}"
@@ -207,23 +283,23 @@ def run_batch(request: Request, kind: str, site: Site, warn: Callable[[str], Non
         return
     stem = re.sub(r"[^A-Za-z0-9.]+", "_", Path(request.log("")).stem).strip("._")
     scheduler = SCHEDULERS[kind](f"dt.{stem[:40]}.{os.urandom(5).hex()}")
-    batch = _Batch(request, scheduler, site, warn)
+    batch = _Batch(request, kind, scheduler, site, warn)
     for task in request.tasks:
         os.makedirs(os.path.dirname(request.log(task)) or ".", exist_ok=True)
     batch.reports.mkdir()
-    # In a step's ledger, the note tells the next run what to cancel.
-    folder = request.marks or os.environ.get("DTLIB_LEDGER") or batch.reports
-    note = Path(folder, f"submitted.{kind}.{scheduler.name}")
     try:
-        note.touch()
+        batch.write_note()
         batch.run()
-        note.unlink()
+        if batch.has_strays:
+            _cancel(scheduler)
+        batch.note.unlink()
     except BaseException:
         signal.pthread_sigmask(signal.SIG_BLOCK, STOP_SIGNALS)
         if not batch.submitted or _cancel(scheduler):
-            note.unlink(missing_ok=True)
+            batch.note.unlink(missing_ok=True)
         else:
             warn(f"the jobs named {scheduler.name} could not be cancelled")
         raise
     finally:
         shutil.rmtree(batch.reports, ignore_errors=True)
+        batch.remove_empty_logs()

@@ -111,10 +111,10 @@ class Request:
         ending = f"ends:{shown}" if shown else "says nothing"
         return DtlibError(f"job {task} {what}; {self.log(task)} {ending}")
 
-    def count_loss(self, task: int, what: str) -> str:
+    def count_loss(self, task: int, what: str, remarks: str = "") -> str:
         """Raise if the task has been lost too often. Otherwise return a warning."""
         losses = self._losses[task] = self._losses.get(task, 0) + 1
         allowed = self.number("retries", 2, least=0)
         if losses > allowed:
-            raise self.failure(task, f"{what}, on attempt {losses} of {allowed + 1}")
-        return f"job {task} ({self.log(task)}) {what}; trying again"
+            raise self.failure(task, f"{what}, on attempt {losses} of {allowed + 1}{remarks}")
+        return f"job {task} ({self.log(task)}) {what}{remarks}; trying again"

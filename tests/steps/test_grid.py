@@ -249,3 +249,14 @@ def test_bad_site_file_or_option_is_named(tmp_path, text, option, message):
     (tmp_path / "site").write_text(text)
     command = [ROOT / "utils/run-slurm", "--config=site", option, "log", "true"]
     assert message in refused(*command, cwd=tmp_path)
+
+
+def test_a_sites_filters_and_its_limit_of_six_tasks_in_an_array(cluster, tmp_path):
+    filters = Path(cluster.env["SGE_ROOT"], "default/common/sge_qstat")
+    if cluster.kind == "sge":
+        filters.write_text("-s z -l arch=none\n")
+    script = "echo ${SLURM_ARRAY_TASK_ID:-$SGE_TASK_ID} >>places; [ JOB != 1 ] || sleep 1.5"
+    runner = "env", "SQUEUE_PARTITION=none", cluster.runner, "--fs-delay=0"
+    result = cluster.attempt(*runner, "JOB=1:7", "JOB.log", "sh", "-c", script, cwd=tmp_path)
+    filters.unlink(missing_ok=True)
+    assert (result.stderr, sorted(lines(tmp_path / "places"))) == ("", list("1123456"))

@@ -16,7 +16,7 @@ sed -e "s|^admin_user.*|admin_user none|" -e "s|^spooling_params.*|spooling_para
 # This cell takes jobs from root, who owns the tests' files.
 sed -e "s|^execd_spool_dir.*|execd_spool_dir $PWD/execd|" -e "s|^mailer.*|mailer /bin/true|" \
   -e "s|^\(min_.id\).*|\1 0|" -e "s|^login_shells.*|login_shells none|" \
-  -e "s|^load_report_time.*|load_report_time 0:0:2|" \
+  -e "s|^load_report_time.*|load_report_time 0:0:2|" -e "s|^max_aj_tasks.*|max_aj_tasks 6|" \
   /usr/share/gridengine/default-configuration >configuration
 /usr/lib/gridengine/spoolinit berkeleydb libspoolb "$PWD/spool" init
 /usr/lib/gridengine/spooldefaults configuration configuration

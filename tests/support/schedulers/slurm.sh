@@ -28,6 +28,7 @@ SchedulerParameters=batch_sched_delay=0,sched_interval=1,sched_min_interval=0
 SlurmdParameters=config_overrides
 MailProg=/bin/true
 KillWait=2
+MaxArraySize=7
 GresTypes=gpu
 NodeName=localhost NodeAddr=127.0.0.1 CPUs=4 RealMemory=2000 Gres=gpu:1
 PartitionName=all Nodes=localhost Default=YES State=UP
