@@ -8,9 +8,10 @@ from pathlib import PurePosixPath
 import numpy as np
 
 from dtlib.errors import InputError, blame
+from dtlib.io._htk_labels import FIELD, LabelLine, labels_at
 from dtlib.io.matrices import Array
 from dtlib.io.streams import Input, Name, Output
-from dtlib.io.text import decode_text, read_lines, write_lines
+from dtlib.io.text import decode_text, is_word, read_lines, write_lines
 from dtlib.types import Features
 
 __all__ = [
@@ -118,19 +119,9 @@ def key_of(path: str) -> str:
     return PurePosixPath(path.removesuffix(".gz")).stem
 
 
-def _label(line: str, level: int) -> list[str]:
-    """The label, if any, at one level of `[START [END]] LABEL [SCORE] [LABEL [SCORE]]...`."""
-    fields = re.findall(STRING, line)
-    for _ in range(2):
-        if len(fields) > 1 and fields[0].isdecimal():
-            del fields[0]
-    labels = fields[:1] + [f for f in fields[1:] if not re.fullmatch(r"[-+]?\.?\d[\d.eE+-]*", f)]
-    return [unquote(label) for label in labels[level - 1 : level]]
-
-
-def read_mlf(name: Name, level: int = 1) -> dict[str, list[str]]:
-    """Each utterance's labels, without times or scores. Of alternatives, the first is kept."""
-    transcripts: dict[str, list[str]] = {}
+def _label_lines(name: Name) -> dict[str, list[LabelLine]]:
+    """The lines of each entry's first alternative."""
+    entries: dict[str, list[LabelLine]] = {}
     lines = read_lines(name)
     if next(lines, (0, ""))[1] != "#!MLF!#":
         raise InputError(f"{name}: a master label file must start with #!MLF!#")
@@ -139,11 +130,11 @@ def read_mlf(name: Name, level: int = 1) -> dict[str, list[str]]:
         with blame(f"{name}: line {number}"):
             if key is None and line != "#!MLF!#":
                 key, is_first = key_of(unquote(line)).lstrip("*"), True
-                if not re.fullmatch(STRING, line) or not re.fullmatch(r"[^\s*?]+", key):
+                if not FIELD.fullmatch(line) or not is_word(key) or re.search(r"[*?]", key):
                     raise InputError(f'expected one file\'s name, as in "*/a.lab", found {line}')
-                if key in transcripts:
+                if key in entries:
                     raise InputError(f"key '{key}' appears twice")
-                transcripts[key] = []
+                entries[key] = []
             elif line == ".":
                 key = None
             elif line == "///":
@@ -151,10 +142,18 @@ def read_mlf(name: Name, level: int = 1) -> dict[str, list[str]]:
             elif re.fullmatch(r'".*\.(lab|rec)"', line):
                 raise InputError(f"the entry '{key}' lacks its closing '.'")
             elif key is not None and is_first:
-                transcripts[key] += _label(line, level)
+                entries[key].append(LabelLine(number, FIELD.findall(line)))
     if key is not None:
         raise InputError(f"{name}: truncated: the entry '{key}' lacks its closing '.'")
-    return transcripts
+    return entries
+
+
+def read_mlf(name: Name, level: int = 1) -> dict[str, list[str]]:
+    """Each utterance's labels, without times or scores. Of alternatives, the first is kept."""
+    entries = _label_lines(name)
+    with blame(name):
+        labels = labels_at(list(entries.values()), level)
+        return {key: list(map(unquote, found)) for key, found in zip(entries, labels, strict=True)}
 
 
 def _mlf_lines(transcripts: Mapping[str, Sequence[str]]) -> Iterator[str]:

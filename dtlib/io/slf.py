@@ -1,6 +1,7 @@
 """Word lattices in HTK's standard lattice format (SLF)."""
 
 import math
+import os
 import re
 from collections.abc import Callable, Iterator, Sequence
 from typing import TypeAlias
@@ -9,7 +10,7 @@ import numpy as np
 
 from dtlib.errors import InputError, blame
 from dtlib.io.htk import STRING, quote, unquote
-from dtlib.io.streams import Name
+from dtlib.io.streams import Input, Name
 from dtlib.io.text import read_lines, write_lines
 from dtlib.lattice.arrays import FINAL, Lattice
 
@@ -19,14 +20,17 @@ NULL_WORDS = frozenset(["!NULL", "!ENTER", "!EXIT", "!SENT_START", "!SENT_END", 
 """Labels that stand for no word."""
 
 _Fields: TypeAlias = dict[str, str]
-_FIELD = re.compile(rf"(\w+)=({STRING})\s*")
+_FIELD = re.compile(rf"(\w+)=({STRING})\s*", re.ASCII)
+_BINARY_FIELD = re.compile(rb"^[IJ]~", re.MULTILINE)
+_NULL = "!NULL"
+_LOG_ZERO = 1e10  # HTK's infinite cost
 _SHORT_NAMES = {"NODES": "N", "LINKS": "L", "START": "S", "END": "E", "WORD": "W"}
 _SHORT_NAMES |= {"acoustic": "a", "language": "l"}
 
 
 def _parse_fields(line: str) -> _Fields:
     fields, position = {}, 0
-    while position < len(line) and line[position] != "#":
+    while position < len(line) and line[position] != "#" and line != ".":
         match = _FIELD.match(line, position)
         if match is None:
             raise InputError(f"expected NAME=VALUE but found '{line[position:][:30]}'")
@@ -85,9 +89,23 @@ def _read_sections(name: Name) -> tuple[_Fields, dict[int, str], list[tuple[int,
     return header, nodes, links
 
 
+def _refuse_binary(name: Name) -> None:
+    if os.path.isfile(name):
+        with blame(name), Input(name) as stream:
+            if _BINARY_FIELD.search(stream.read()):
+                raise InputError(
+                    "this is SLF in HTK's binary form; have HTK write it as text, "
+                    "by leaving B out of the option -q"
+                )
+
+
 def read_slf(name: Name, number_of: Callable[[str], int]) -> Lattice:
     """Words, from links or nodes, and unscaled scores. SLF has no transition-ids."""
-    header, nodes, links = _read_sections(name)
+    try:
+        header, nodes, links = _read_sections(name)
+    except InputError:
+        _refuse_binary(name)
+        raise
 
     def label(word: str) -> int:
         return 0 if word in NULL_WORDS else number_of(word)
@@ -123,16 +141,35 @@ def read_slf(name: Name, number_of: Callable[[str], int]) -> Lattice:
 
 
 def _slf_lines(lattice: Lattice, key: str, words: Sequence[str], shift: float) -> Iterator[str]:
-    yield from ("VERSION=1.0", f"UTTERANCE={quote(key)}")
-    yield f"N={lattice.num_states} L={lattice.num_arcs}"
-    for state, frame in enumerate(lattice.state_frames.tolist()):
-        yield f"I={state} t={frame * shift:.8g}" if lattice.num_frames > 0 else f"I={state}"
+    """HTK keeps a link's word in the node that it enters, so all links into a node must agree.
+
+    Where they do not, each word gets a node of its own, and a link without a word leads on.
+    """
     spelled = iter(words)
-    columns = lattice.source, lattice.target, lattice.word, lattice.acoustic_cost
-    arcs = zip(*(column.tolist() for column in (*columns, lattice.graph_cost)), strict=True)
-    for arc, (source, target, word, acoustic, graph) in enumerate(arcs):
-        text = quote(next(spelled)) if word else "!NULL"
-        yield f"J={arc} S={source} E={target} W={text} a={0 - acoustic:.9g} l={0 - graph:.9g}"
+    labels = [quote(next(spelled)) if word else _NULL for word in lattice.word.tolist()]
+    entering: list[set[str]] = [set() for _ in range(lattice.num_states)]
+    for target, label in zip(lattice.target.tolist(), labels, strict=True):
+        entering[target].add(label)
+    nodes: dict[tuple[int, str | None], int] = {}  # with None, the state's own node
+    for state, found in enumerate(entering):
+        for own in [*sorted(found - {_NULL}), None] if len(found) > 1 else [None]:
+            nodes[state, own] = len(nodes)
+
+    costs = (np.minimum(c, _LOG_ZERO).tolist() for c in (lattice.acoustic_cost, lattice.graph_cost))
+    arcs = zip(lattice.source.tolist(), lattice.target.tolist(), labels, *costs, strict=True)
+    links = [
+        (nodes[source, None], nodes.get((target, label), nodes[target, None]), label, a, g)
+        for source, target, label, a, g in arcs
+    ]
+    links += [(n, nodes[state, None], _NULL, 0, 0) for (state, own), n in nodes.items() if own]
+    links.sort(key=lambda link: link[0])
+
+    yield from ("VERSION=1.0", f"UTTERANCE={quote(key)}", f"N={len(nodes)} L={len(links)}")
+    frames = lattice.state_frames.tolist()
+    for (state, _), node in nodes.items():
+        yield f"I={node} t={frames[state] * shift:.8g}" if lattice.num_frames > 0 else f"I={node}"
+    for link, (source, target, label, acoustic, graph) in enumerate(links):
+        yield f"J={link} S={source} E={target} W={label} a={0 - acoustic:.9g} l={0 - graph:.9g}"
 
 
 def write_slf(

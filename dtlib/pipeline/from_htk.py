@@ -9,7 +9,7 @@ from dtlib.errors import InputError, blame
 from dtlib.io.htk import key_of, read_htk_features, read_mlf
 from dtlib.io.lattices import LATTICE
 from dtlib.io.matrices import MATRIX, select_range
-from dtlib.io.slf import read_slf
+from dtlib.io.slf import NULL_WORDS, read_slf
 from dtlib.io.tables import TableWriter
 from dtlib.io.text import (
     is_word,
@@ -22,6 +22,8 @@ from dtlib.pipeline.guards import ConflictError, all_or_nothing, check_choice
 from dtlib.pipeline.tally import Tally
 
 __all__: list[str] = []
+
+_SENTENCE_MARKS = NULL_WORDS | {"SENT-START", "SENT-END"}
 
 
 def _entries(source: str) -> Iterator[tuple[str, str]]:
@@ -83,6 +85,15 @@ def _import_lattices(
         write_lines(words_out, (f"{word} {number}" for word, number in numbers.items()))
 
 
+def _text(source: str, key: str, labels: list[str]) -> str:
+    for label in labels:
+        if not is_word(label):
+            raise InputError(
+                f"{source}: key '{key}': the label '{label}' is empty or holds white space"
+            )
+    return " ".join(label for label in labels if label not in _SENTENCE_MARKS)
+
+
 @all_or_nothing()
 def import_htk(
     kind: str,
@@ -107,7 +118,7 @@ def import_htk(
         _import_lattices(source, output, tally, words, words_out)
     else:
         transcripts = read_mlf(source, level)
-        write_map(output, {key: " ".join(labels) for key, labels in transcripts.items()})
+        write_map(output, {key: _text(source, key, labels) for key, labels in transcripts.items()})
         tally.used += transcripts
     tally.finish()
     return tally

@@ -1,5 +1,6 @@
 """HTK's feature files, lattices and label files."""
 
+import re
 import struct
 
 import numpy as np
@@ -11,8 +12,9 @@ from dtlib.errors import InputError
 from dtlib.io.htk import read_htk_features, read_mlf, write_mlf
 from dtlib.io.lattices import LATTICE
 from dtlib.io.matrices import MATRIX
-from dtlib.io.slf import read_slf
+from dtlib.io.slf import read_slf, write_slf
 from dtlib.io.text import read_symbols
+from dtlib.pipeline import import_htk
 
 from support import (
     load,
@@ -126,3 +128,64 @@ def test_any_word_survives_an_mlf(tmp_path_factory, words):
     path = tmp_path_factory.getbasetemp() / "words.mlf"
     write_mlf(path, {"l'é.1": words})
     assert read_mlf(path) == {"l'é.1": words}
+
+
+def imported(folder, lines, level):
+    (folder / "mlf").write_text("\n".join(["#!MLF!#", '"*/u.lab"', *lines.split("|"), "."]))
+    import_htk("mlf", f"{folder}/mlf", f"{folder}/text", level=level)
+    return (folder / "text").read_text().removeprefix("u ").removesuffix("\n")
+
+
+@pytest.mark.parametrize(
+    ("lines", "level", "words"),
+    [
+        ("GATE|12|NOW", 1, "GATE 12 NOW"),
+        ("GATE -3.5|12 -4.5", 1, "GATE 12"),
+        ("0 10 GATE|10 20 12|20 30 1.5 -2", 1, "GATE 12 1.5"),
+        ("0 10 12 -1.5", 1, "12"),
+        ("0 GATE|10 12|20 7 -1.5", 1, "GATE 12 7"),
+        ("0.00 0.25 GATE|.25 1e0 12", 1, "GATE 12"),
+        ("0 10 g -3.5 GATE|10 20 t -4.5 12|20 30 w 0.5", 2, "GATE 12"),
+        ("0 10 g GATE|10 20 t 12|20 30 w", 2, "GATE 12"),
+        ("""0 10 "12" 3|10 20 'A'|20 30 'EM""", 1, "12 A 'EM"),
+        ("!SENT_START|!ENTER|<s>|GO|!NULL|SENT-END", 1, "GO"),
+        ("0 10 SAN\xa0REMO", 1, "SAN\xa0REMO"),
+    ],
+)
+def test_numbers_quotes_and_sentence_marks_in_labels(tmp_path, lines, level, words):
+    assert imported(tmp_path, lines, level) == words
+
+
+@pytest.mark.parametrize(
+    ("lines", "level", "message"),
+    [
+        ("0 10 GATE|10 20", 1, "line 4: cannot tell"),
+        ("0 10 GATE|10 20 -3.5", 1, "line 4: cannot tell"),
+        ("0.5 1.5", 1, "line 3: cannot tell"),
+        ("a -1 A|b B|c 12", 2, "line 5: cannot tell"),
+        ("TO|'SAN REMO'", 1, "key 'u': the label 'SAN REMO'"),
+    ],
+)
+def test_unclear_labels_are_refused(tmp_path, lines, level, message):
+    with pytest.raises(InputError, match=message):
+        imported(tmp_path, lines, level)
+    assert not (tmp_path / "text").exists()
+
+
+def test_exported_lattices_obey_htks_reader(tmp_path, rng):
+    """It wants one word on all links into a node, one first node and one last."""
+    for _ in range(30):
+        lattice = random_lattice(rng)
+        words = [list(WORDS)[word - 1] for word in lattice.word if word]
+        write_slf(tmp_path / "a", lattice, "u", words)
+        links = re.findall(r"S=(\d+) E=(\d+) W=(\S+)", (tmp_path / "a").read_text())
+        sources, targets, _ = map(set, zip(*links, strict=True))
+        assert len({link[1:] for link in links}) == len(targets)
+        assert len(sources - targets) == len(targets - sources) == 1
+        assert_same_paths(read_slf(tmp_path / "a", WORDS.get), lattice)
+
+
+def test_a_binary_lattice_is_named(tmp_path):
+    (tmp_path / "a").write_bytes(b"VERSION=1.0\nN=2 L=1\nI~\0\0\0\0t~\0\0\0\0\n")
+    with pytest.raises(InputError, match=r"a: this is SLF in HTK's binary form.*-q"):
+        read_slf(tmp_path / "a", WORDS.get)
