@@ -68,7 +68,7 @@ class _Stream(soundfile.SoundFile):  # type: ignore[misc]
         while len(blocks[-1]) == _BLOCK:
             blocks.append(self.read(_BLOCK, "float32", always_2d=True))
         with np.errstate(all="ignore"):
-            return np.concatenate(blocks) * np.float32(32768)
+            return np.asarray(np.concatenate(blocks) * 32768, np.float32)
 
 
 def _decode_unmeasured_mp3(data: bytes) -> Audio:

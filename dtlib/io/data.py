@@ -10,6 +10,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dtlib.errors import InputError, blame
+from dtlib.io.streams import hint_for
 from dtlib.io.text import is_word, read_map, split_key, split_words, write_map
 
 __all__ = ["DataDir", "Segment", "utterances_by_speaker"]
@@ -63,16 +64,18 @@ class DataDir:
     tables: Mapping[str, Mapping[str, str]]
 
     @classmethod
-    def read(cls, path: str | Path, only: Iterable[str] | None = None) -> DataDir:
-        """Read every table, or `utt2spk` and those of `only` that exist."""
+    def read(
+        cls, path: str | Path, only: Iterable[str] | None = None, *, drop_repeats: bool = False
+    ) -> DataDir:
+        """Read every table, or `utt2spk` and those of `only` that exist, as `read_map` does."""
         path = Path(path)
         if not path.is_dir():
-            raise InputError(f"{path}: no such directory")
+            raise InputError(f"{path}: no such directory{hint_for(path)}")
         names = set(_table_names(path)) - {"spk2utt"}
         if only is not None:
             names &= set(only)
         tables = {
-            name: read_map(path / name, allow_empty=name == "text")
+            name: read_map(path / name, allow_empty=name == "text", drop_repeats=drop_repeats)
             for name in sorted(names | {"utt2spk"})
         }
         for key, speaker in tables["utt2spk"].items():

@@ -5,7 +5,7 @@ from typing import Any
 
 from dtlib.errors import InputError
 from dtlib.io.acoustic_models import ANY_MODEL
-from dtlib.io.encoding import Format, Reader, Writer
+from dtlib.io.encoding import Format, Reader, Writer, refuse_foreign_model
 from dtlib.io.fmpe import UBM_OR_FMPE
 from dtlib.io.lattices import FST_MAGIC, LATTICE
 from dtlib.io.matrices import MATRIX, VECTOR
@@ -68,6 +68,7 @@ def _detect_binary(reader: Reader) -> Format[Any]:
 
 def _detect(reader: Reader) -> Format[Any]:
     start = reader.peek(64).lstrip()
+    refuse_foreign_model(start)
     if start[:1] == FST_MAGIC[:1] and FST_MAGIC.startswith(start[:4]):
         return LATTICE
     for token, form in _LEADING_TOKENS.items():

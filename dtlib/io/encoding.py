@@ -14,6 +14,7 @@ from numpy.typing import DTypeLike, NDArray
 
 from dtlib.errors import InputError, blame
 from dtlib.io.streams import Input, Name, Output, TruncatedError, split_offset
+from dtlib.native import pickling  # noqa: F401 - so that whatever is read can be pickled
 from dtlib.native._kernels import parse_integers, parse_reals
 from dtlib.types import Ints
 
@@ -40,12 +41,27 @@ _INT = struct.Struct("<bi")
 _INTEGER_RECORD = np.dtype("i1,<i4")
 _LINE_END = re.compile(b"\n")
 _BINARY_MARK = b"\0B"
+_KALDIS_NETWORK = (
+    "this is a network of Kaldi's {0}, which dtlib cannot run; use the GMM that aligned its data, "
+    "or have {1} write its log-likelihoods and give those to a tool that takes --loglikes"
+)
+_FOREIGN_MODELS = {
+    b"<Nnet3>": _KALDIS_NETWORK.format("nnet3", "nnet3-compute"),
+    b"<Nnet>": _KALDIS_NETWORK.format("nnet1 or nnet2", "nnet-forward or nnet-am-compute"),
+    b"<SGMM>": "this is a subspace GMM, which dtlib cannot use; use the GMM that aligned its data",
+}
 
 _T = TypeVar("_T")
 
 
 def _shown(data: bytes) -> str:
     return repr(data[:30])[1:]
+
+
+def refuse_foreign_model(start: bytes) -> None:
+    for token, explanation in _FOREIGN_MODELS.items():
+        if start.startswith(token):
+            raise InputError(explanation)
 
 
 class Reader:
@@ -190,6 +206,7 @@ class Reader:
         if token not in choices:
             if not self.peek(1) and any(choice.startswith(token) for choice in choices):
                 raise TruncatedError
+            refuse_foreign_model(token)
             wanted = " or ".join(choice.decode() for choice in choices)
             raise InputError(f"expected {wanted} but found {_shown(token)}")
         return token

@@ -14,7 +14,9 @@ from typing import TypeVar
 
 from dtlib.errors import InputError
 from dtlib.io.encoding import Format
+from dtlib.io.repeats import without_repeats
 from dtlib.io.specifiers import ReadSpecifier, is_specifier
+from dtlib.io.streams import hint_for
 from dtlib.io.tables import KeyedTable, read_table
 from dtlib.io.text import read_lines
 
@@ -118,9 +120,9 @@ def archives_in(directory: str | Path, stem: str, suffix: str = ".gz") -> tuple[
     """The archives `stem.1.gz`, `stem.2.gz`, ... of an experiment directory."""
     directory = Path(directory)
     if not directory.is_dir():
-        raise InputError(
-            f"{directory}: not a directory; to read an archive, write 'ark:{directory}'"
-        )
+        hint = "" if directory.exists() else hint_for(directory)
+        hint = hint or f"; to read an archive, write 'ark:{directory}'"
+        raise InputError(f"{directory}: not a directory{hint}")
     pattern = re.compile(rf"{re.escape(stem)}\.(\d+){re.escape(suffix)}")
     count = max((int(m[1]) for m in map(pattern.fullmatch, os.listdir(directory)) if m), default=1)
     if (directory / "num_jobs").exists():
@@ -138,18 +140,25 @@ def archives_in(directory: str | Path, stem: str, suffix: str = ".gz") -> tuple[
 def read_share(
     source: str, stem: str, form: Format[_T], job: Job = WHOLE
 ) -> Iterator[tuple[str, _T]]:
-    """A job's share of a table: an rspecifier, or a directory of `stem.*.gz`."""
+    """A job's share of a table: an rspecifier, or a directory of `stem.*.gz`.
+
+    Of a key that comes twice, the first entry stands.
+    """
+
+    def read(table: str | ReadSpecifier) -> Iterator[tuple[str, _T]]:
+        return without_repeats(read_table(table, form), source)
+
     if is_specifier(source):
-        return islice(read_table(source, form), job.number - 1, None, job.count)
+        return islice(read(source), job.number - 1, None, job.count)
     paths = archives_in(source, stem)
     if job.owns(source):
         job = WHOLE
     if job.count <= len(paths):
-        return read_table(ReadSpecifier(paths[job.block_of(len(paths))]), form)
+        return read(ReadSpecifier(paths[job.block_of(len(paths))]))
     # More jobs than archives: those that share an archive take its entries in turn.
     archive_of = [index * len(paths) // job.count for index in range(job.count)]
     mine = archive_of[job.number - 1]
-    entries = read_table(ReadSpecifier((paths[mine],)), form)
+    entries = read(ReadSpecifier((paths[mine],)))
     return islice(entries, job.number - 1 - archive_of.index(mine), None, archive_of.count(mine))
 
 

@@ -52,10 +52,33 @@ def _start(command: str, *, reading: bool) -> Popen[bytes]:
     )
 
 
+def hint_for(missing: Name) -> str:
+    """What may have been meant by a path that does not exist, as the end of a message."""
+    path = os.fspath(missing)
+    if (trimmed := path.rstrip(".,; \t\r")) != path and os.path.exists(trimmed):
+        return f"; without the {path[len(trimmed) :]!r} at its end, {trimmed} exists"
+    folder = os.path.dirname(path)
+    if folder and not os.path.exists(folder) and (hint := hint_for(folder)):
+        return hint
+    if (expanded := os.path.expandvars(os.path.expanduser(path))) != path:
+        return f"; the shell has not expanded this to {expanded}"
+    if "%" in os.path.basename(path) or os.path.exists("1".join(path.rsplit("%", 1))):
+        return "; a % stands for the jobs' numbers only in a tool that is given --num-jobs"
+    if os.path.exists(path.replace("JOB", "1")):
+        return "; only a job runner, given JOB=1:N, puts a number for JOB"
+    return ""
+
+
 class Input:
-    """A stream of bytes, read in chunks. Its errors do not name it: the caller does."""
+    """A stream of bytes, read in chunks. Its errors do not name it: the caller does.
+
+    After a fork, each process reads on by itself from where the stream stood.
+    """
 
     def __init__(self, name: Name) -> None:
+        self._owner = os.getpid()
+        self._offset = 0  # of a file; kept here, since forks would share the system's
+        self._checksum = 0  # of what a command has written so far
         self._process: Popen[bytes] | None = None
         self._inflater: Any = None
         self._gzipped = False
@@ -70,17 +93,47 @@ class Input:
             try:
                 self._file = open(name, "rb", buffering=0)  # noqa: SIM115
             except OSError as error:
-                raise InputError(f"cannot be opened: {error.strerror}") from None
+                hint = hint_for(name) if isinstance(error, FileNotFoundError) else ""
+                raise InputError(f"cannot be opened: {error.strerror}{hint}") from None
             self._gzipped = os.fspath(name).endswith(".gz")
-        self.seekable = name not in ("-", "") and not self._gzipped and self._file.seekable()
+        self._is_file = name not in ("-", "") and self._file.seekable()
+        self.seekable = self._is_file and not self._gzipped
 
     @staticmethod
     def _is_pipe(name: Name) -> bool:
         return isinstance(name, str) and name.rstrip().endswith("|")
 
+    def _raw(self, size: int) -> bytes:
+        if self._is_file:
+            data = os.pread(self._file.fileno(), size, self._offset)
+        else:
+            if self._owner != os.getpid():
+                self._start_again()
+            data = self._file.read(size)
+            self._checksum = zlib.crc32(data, self._checksum)
+        self._offset += len(data)
+        return data
+
+    def _start_again(self) -> None:
+        """What a fork took from a pipe, the others would miss. So it runs the command itself."""
+        if self._command is None:
+            raise InputError("a forked process cannot share this stream; save it to a file")
+        offset, checksum = self._offset, self._checksum
+        self.close()
+        self._process = _start(self._command, reading=True)
+        self._file = self._process.stdout  # type: ignore[assignment]
+        self._owner, self._offset, self._checksum = os.getpid(), 0, 0
+        while self._offset < offset and self._raw(min(offset - self._offset, _CHUNK)):
+            pass
+        if (self._offset, self._checksum) != (offset, checksum):
+            raise InputError(
+                f"run again for a forked process, the command '{self._command}' wrote other "
+                "data; save it to a file"
+            )
+
     def read(self, size: int = _CHUNK) -> bytes:
         """Up to `size` bytes, and none only at the end."""
-        data = self._inflate(size) if self._gzipped else self._file.read(size)
+        data = self._inflate(size) if self._gzipped else self._raw(size)
         if not data and self._process is not None:
             status = self._process.wait()
             # A stage that a later `head` cut short has not failed.
@@ -94,12 +147,12 @@ class Input:
         while True:
             inflater = self._inflater
             if inflater is None or inflater.eof:
-                pending = (inflater and inflater.unused_data) or self._file.read(_CHUNK)
+                pending = (inflater and inflater.unused_data) or self._raw(_CHUNK)
                 if not pending:
                     return b""
                 inflater = self._inflater = isal_zlib.decompressobj(_GZIP)
             else:
-                pending = inflater.unconsumed_tail or self._file.read(_CHUNK)
+                pending = inflater.unconsumed_tail or self._raw(_CHUNK)
             try:
                 data: bytes = inflater.decompress(pending, size)
             except isal_zlib.error as error:  # type: ignore[misc]  # its stub is wrong
@@ -111,13 +164,16 @@ class Input:
 
     def seek(self, offset: int) -> None:
         """Go to a byte of the data. In a `.gz` file that means reading up to it."""
-        self._file.seek(0 if self._gzipped else offset)
+        self._offset = 0 if self._gzipped else offset
+        if not self._is_file:
+            self._file.seek(self._offset)
         self._inflater = None
         while self._gzipped and offset and (data := self.read(min(offset, _CHUNK))):
             offset -= len(data)
 
     def close(self) -> None:
         self._file.close()
+        # To a fork, which is not the command's parent, it seems to have ended.
         if self._process is not None and self._process.poll() is None:
             self._process.terminate()
             self._process.wait()
@@ -193,7 +249,8 @@ class Output:
     def _failure(self, error: OSError) -> DtlibError:
         if self._process is not None and (status := self._process.wait()):
             return DtlibError(f"the command '{self.name}' failed with status {status}")
-        return DtlibError(f"{self.name}: cannot be written: {error.strerror}")
+        hint = hint_for(os.path.dirname(self.name)) if isinstance(error, FileNotFoundError) else ""
+        return DtlibError(f"{self.name}: cannot be written: {error.strerror}{hint}")
 
     def write(self, data: bytes) -> None:
         self.position += len(data)

@@ -11,9 +11,10 @@ from typing import IO, Generic, TypeVar
 from dtlib.errors import InputError
 from dtlib.io.encoding import Format, Reader, read_object
 from dtlib.io.matrices import select_range
+from dtlib.io.repeats import report_repeat
 from dtlib.io.specifiers import ReadSpecifier, WriteSpecifier
 from dtlib.io.streams import Input, Name, Output, TruncatedError, split_offset
-from dtlib.io.text import decode_text, is_word, read_lines, read_map
+from dtlib.io.text import decode_text, is_word, read_lines, read_map, split_key
 
 __all__ = ["KeyedTable", "TableWriter", "read_table"]
 
@@ -111,11 +112,11 @@ def _read_script(name: Name, form: Format[_T], permissive: bool) -> Iterator[tup
     fetcher = _Fetcher(form)
     try:
         for number, line in read_lines(name):
-            key, *location = line.split(None, 1)
+            key, location = split_key(line)
             if not location:
                 raise InputError(f"{name}: line {number}: key '{key}' has no value")
             try:
-                yield key, fetcher.entry(name, key, location[0])
+                yield key, fetcher.entry(name, key, location)
             except InputError:
                 if not permissive:
                     raise
@@ -152,15 +153,17 @@ class KeyedTable(Generic[_T]):
     An archive is read only as far as needed, and few of its values stay in memory. Those of a
     plain file are found again by offset. Those of a pipe or a `.gz` go to a temporary file, unless
     `cs` promises that they will not be asked for.
+
+    Forked processes may all use one table. A pickled one is opened anew.
     """
 
     def __init__(self, rspecifier: str | ReadSpecifier, form: Format[_T]) -> None:
         self.specifier = ReadSpecifier.parse(rspecifier)
         self._form = form
         self._fetcher = _Fetcher(form)
-        self._spool: IO[bytes] | None = None
-        # By key: an scp entry; (file, offset); (offset, size) in the spool; or else None.
-        self._places: dict[str, str | tuple[Name, int] | tuple[int, int] | None] = {}
+        self._spools: dict[int, IO[bytes]] = {}  # by process: a fork only reads its parent's
+        # By key: an scp entry; (file, offset); (process, offset, size) in a spool; or else None.
+        self._places: dict[str, str | tuple[Name, int] | tuple[int, int, int] | None] = {}
         self._latest: tuple[str, _T] | None = None
         self._kept: dict[str, _T] = {}
         self._room = _KEPT_IN_MEMORY
@@ -168,9 +171,14 @@ class KeyedTable(Generic[_T]):
         self._unread: Generator[tuple[str, _T, Name, int | None]] | None = None
         if self.specifier.is_script:
             for name in self.specifier.names:
-                self._places.update(read_map(name))
+                self._places.update(read_map(name, drop_repeats=True))
         else:
             self._unread = _read_archives(self.specifier, form)
+
+    def __reduce__(self) -> tuple[type, tuple[ReadSpecifier, Format[_T]]]:
+        if any(name in ("-", "") for name in self.specifier.names):
+            raise InputError("a table on standard input cannot be pickled; save it to a file")
+        return type(self), (self.specifier, self._form)
 
     def get(self, key: str) -> _T | None:
         if self._unread is not None:
@@ -205,7 +213,8 @@ class KeyedTable(Generic[_T]):
                 f"{name}: key '{key}' follows '{self._latest[0]}', though 's' promises sorted "
                 "order; leave out 's'"
             )
-        if key in self._places:  # the first value of a repeated key stands
+        if key in self._places:
+            report_repeat(name, key)
             return True
         self._latest = key, value
         if offset is not None:
@@ -219,12 +228,15 @@ class KeyedTable(Generic[_T]):
             self._places[key] = self._put_aside(value)
         return True
 
-    def _put_aside(self, value: _T) -> tuple[int, int]:
-        if self._spool is None:
+    def _put_aside(self, value: _T) -> tuple[int, int, int]:
+        if (process := os.getpid()) not in self._spools:
             from tempfile import TemporaryFile
 
-            self._spool = TemporaryFile()  # noqa: SIM115
-        return self._spool.seek(0, os.SEEK_END), self._spool.write(self._form.encode(value))
+            self._spools[process] = TemporaryFile()  # noqa: SIM115
+        spool = self._spools[process]
+        place = process, spool.tell(), spool.write(self._form.encode(value))
+        spool.flush()
+        return place
 
     def _fetch(self, key: str) -> _T | None:
         place = self._places.get(key)
@@ -237,16 +249,15 @@ class KeyedTable(Generic[_T]):
                 if self.specifier.permissive:
                     return None
                 raise
-        where, number = place
-        if not isinstance(where, int):
-            return self._fetcher.at(where, number)
-        assert self._spool is not None
-        self._spool.seek(where)
-        return self._form.decode(Reader(None, self._spool.read(number)))
+        if len(place) == 2:
+            return self._fetcher.at(*place)
+        process, offset, size = place
+        data = os.pread(self._spools[process].fileno(), size, offset)
+        return self._form.decode(Reader(None, data))
 
     def close(self) -> None:
         self._fetcher.close()
-        for resource in (self._unread, self._spool):
+        for resource in (self._unread, *self._spools.values()):
             if resource is not None:
                 resource.close()
 

@@ -7,6 +7,7 @@ from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
 from dtlib.errors import InputError, blame
+from dtlib.io.repeats import report_repeat
 from dtlib.io.streams import Input, Name, Output
 
 __all__ = [
@@ -116,15 +117,26 @@ def read_lines(name: Name) -> Iterator[tuple[int, str]]:
             data = stream.read()
 
 
-def read_map(name: Name, *, allow_empty: bool = False) -> dict[str, str]:
-    """Lines of a key and a value, such as `utt2spk` or an scp file, in the file's order."""
+def read_map(
+    name: Name, *, allow_empty: bool = False, drop_repeats: bool = False
+) -> dict[str, str]:
+    """Lines of a key and a value, such as `utt2spk` or an scp file, in the file's order.
+
+    A key with two values is refused or, with `drop_repeats`, reported and left out.
+    """
     entries: dict[str, str] = {}
+    repeated = {}
     for number, line in read_lines(name):
         key, value = split_key(line)
         if not value and not allow_empty:
             raise InputError(f"{name}: line {number}: key '{key}' has no value")
         if entries.setdefault(key, value) != value:
+            repeated[key] = number
+    for key, number in repeated.items():
+        if not drop_repeats:
             raise InputError(f"{name}: line {number}: key '{key}' appears twice, with other values")
+        report_repeat(f"{name}, at line {number}", key, "neither value is used")
+        del entries[key]
     return entries
 
 

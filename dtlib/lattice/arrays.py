@@ -2,13 +2,13 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dtlib.native import _kernels
+from dtlib.native import _kernels, pickling  # noqa: F401 - for the scores beside a lattice
 from dtlib.posteriors import Posteriors
 from dtlib.types import Floats, Ints
 
@@ -51,6 +51,10 @@ class Lattice:
         """Build a lattice from arcs in any order. Dead ends are dropped, and a cycle is refused."""
         arcs = source, target, word, graph_cost, acoustic_cost, offsets, transition_ids
         return cls(*_kernels.build_lattice(start, *arcs))
+
+    def __getstate__(self) -> dict[str, object]:
+        """The arrays alone: what is cached follows from them."""
+        return {field.name: getattr(self, field.name) for field in fields(self)}
 
     @property
     def num_arcs(self) -> int:
@@ -95,12 +99,12 @@ class Lattice:
 
     def with_costs(self, *, graph: Floats | None = None, acoustic: Floats | None = None) -> Lattice:
         lattice = object.__new__(Lattice)
-        fields = vars(lattice)
-        fields.update(vars(self))  # with `cells` and `_shape`, which costs do not change
-        fields.pop("_native", None)
+        state = vars(lattice)
+        state.update(vars(self))  # with `cells` and `_shape`, which costs do not change
+        state.pop("_native", None)
         for name, costs in (("graph_cost", graph), ("acoustic_cost", acoustic)):
             if costs is not None:
-                fields[name] = costs
+                state[name] = costs
         return lattice
 
     def words_on(self, arcs: Ints) -> Ints:

@@ -1,4 +1,7 @@
-"""PyTorch losses for any network with one output for each pdf. All are sums over frames."""
+"""PyTorch losses for any network with one output for each pdf. All are sums over frames.
+
+Logits may be of any precision, and labels of any integer type. A loss has 32 bits at least.
+"""
 
 from collections.abc import Callable
 from dataclasses import replace
@@ -17,19 +20,28 @@ from dtlib.scores import MatrixScores
 __all__ = ["FRAME_LOSSES", "SequenceLoss", "cross_entropy", "hinge", "squared_error"]
 
 
+def _widened(logits: Tensor, pdfs: Tensor) -> tuple[Tensor, Tensor]:
+    """Sums overflow in half precision, and PyTorch indexes with 64 bits on the same device."""
+    labels = torch.as_tensor(pdfs, device=logits.device)
+    wide = logits.to(torch.promote_types(logits.dtype, torch.float32))
+    return wide, labels if labels.is_floating_point() else labels.long()
+
+
 def cross_entropy(logits: Tensor, pdfs: Tensor) -> Tensor:
     """-log softmax(logits)[pdf], for `logits` (frames, pdfs) and `pdfs` (frames,)."""
-    return torch.nn.functional.cross_entropy(logits, pdfs, reduction="sum")
+    return torch.nn.functional.cross_entropy(*_widened(logits, pdfs), reduction="sum")
 
 
 def squared_error(logits: Tensor, pdfs: Tensor) -> Tensor:
     """The squared distance of softmax(logits) from one on the right pdf and zero elsewhere."""
+    logits, pdfs = _widened(logits, pdfs)
     posteriors = logits.softmax(dim=1)
     return (posteriors * posteriors).sum() + (1 - 2 * posteriors.gather(1, pdfs[:, None])).sum()
 
 
 def hinge(logits: Tensor, pdfs: Tensor) -> Tensor:
     """max(0, 1 + logits[other] - logits[pdf]), summed over the other pdfs."""
+    logits, pdfs = _widened(logits, pdfs)
     # The right pdf's own term is always one.
     return (logits + (1 - logits.gather(1, pdfs[:, None]))).relu().sum() - len(pdfs)
 
@@ -80,8 +92,18 @@ class SequenceLoss(torch.nn.Module):
             raise InputError(f"expected {size} finite log priors, one for each pdf")
         self.register_buffer("log_priors", priors)
 
+    def _apply(self, fn: Callable[[Tensor], Tensor], recurse: bool = True) -> "SequenceLoss":
+        """The priors follow `.to(device)`, but `.half()` must not round them."""
+        priors = self.log_priors
+        super()._apply(fn, recurse)  # type: ignore[no-untyped-call]
+        if self.log_priors.dtype in (torch.float16, torch.bfloat16):
+            self.log_priors = priors.to(self.log_priors.device)
+        return self
+
     def forward(self, logits: Tensor, example: Example) -> Tensor:
         """The loss of `logits` (frames, pdfs), which take the place of `example.scores`."""
+        if isinstance(alignment := example.alignment, Tensor):  # as a DataLoader hands it over
+            example = replace(example, alignment=alignment.cpu().int().numpy())
         expected = (len(example.alignment), self.transitions.num_pdfs)
         if logits.shape != expected:
             raise InputError(f"expected logits of size {expected} but found {tuple(logits.shape)}")

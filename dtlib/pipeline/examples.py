@@ -11,6 +11,7 @@ from dtlib.criteria.base import BatchForm, Criterion, Example, Outcome, batch_fo
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.jobs import open_keyed
+from dtlib.io.repeats import without_repeats
 from dtlib.io.sequences import INTEGERS, POSTERIORS
 from dtlib.io.tables import read_table
 from dtlib.lattice.arrays import Lattice
@@ -119,7 +120,8 @@ class Examples(ExitStack):
     def stored(self) -> Iterator[tuple[Features | None, Posteriors, Ints]]:
         """Features, occupancies and alignments, if occupancies were given as the lattices."""
         tally = self.tally
-        for key, occupancies in self._share.select(read_table(tally.source, POSTERIORS)):
+        entries = without_repeats(read_table(tally.source, POSTERIORS), tally.source)
+        for key, occupancies in self._share.select(entries):
             with tally.attempt(key):
                 features, example = self._join(key, None, self._alignments.get(key))
                 check_occupancies(

@@ -31,12 +31,12 @@ def make_mfcc(
     `channel` counts from 0; -1 expects mono. `job` and `utterances` select as in a `Corpus`.
     """
     share, front_end = Share(job, utterances), mfcc or Mfcc()
-    directory = DataDir.read(data, only=("wav.scp", "segments"))
+    tally = share.tally(data)
+    directory = DataDir.read(data, only=("wav.scp", "segments"), drop_repeats=True)
     audio = AudioSource(directory, halves_up=front_end.front_end == "kaldi")
     recording_of = directory.keys_in("wav.scp")
     keys = share.job.utterances(directory.speaker_of, directory.path)
     work = sorted((recording_of.get(key, ""), key) for key in keys)
-    tally = share.tally(data)
     with TableWriter(indexed_output(out), COMPRESSED_MATRIX if compress else MATRIX) as table:
         for key, recording in share.select((key, recording) for recording, key in work):
             with tally.attempt(key):

@@ -2,12 +2,15 @@
 
 import os
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import fields
 from pathlib import Path
 from typing import Any
 
 from dtlib.errors import InputError, blame
 from dtlib.features.mfcc import Mfcc
+from dtlib.io.streams import Input, split_offset
+from dtlib.io.text import read_lines, split_key
 from dtlib.pipeline.messages import log, warn
 
 __all__: list[str] = []
@@ -53,6 +56,19 @@ def _signs_of_kaldi(data: Path, recipe: Path) -> Iterator[str]:
         yield f"Kaldi made the features of {data}"
 
 
+def _may_have_psf(data: Path) -> bool:
+    """Without a record, the storage tells: Kaldi gives 16 bits only to eight frames or fewer."""
+    if recorded := recorded_front_end(data):
+        return recorded == "psf"
+    with suppress(InputError, StopIteration):
+        path, offset = split_offset(split_key(next(read_lines(data / "feats.scp"))[1])[1])
+        with Input(Path(path)) as stream:
+            stream.seek(offset or 0)
+            start = stream.read(18)
+        return start.startswith(b"\0BCM2 ") and int.from_bytes(start[14:], "little") > 8
+    return False
+
+
 def _guess(data: Path, config: str | None) -> str:
     if earlier := recorded_front_end(data):
         log(f"using the front end '{earlier}', as {data} did before; --front-end changes it")
@@ -62,7 +78,7 @@ def _guess(data: Path, config: str | None) -> str:
         log("using the front end 'psf'; a model that Kaldi trained needs --front-end kaldi")
         return "psf"
     for other in sorted({*data.resolve().parent.glob("*"), *recipe.glob("data/*")}):
-        if os.access(other, os.X_OK) and recorded_front_end(other) == "psf":
+        if os.access(other, os.X_OK) and _may_have_psf(other):
             warn(
                 f"using the front end 'psf', as {other} did, although {sign}; "
                 "a model that Kaldi trained needs --front-end kaldi"

@@ -1,6 +1,5 @@
 """Putting together what parallel jobs report."""
 
-from collections import Counter
 from typing import Any
 
 from dtlib.errors import DtlibError, InputError
@@ -32,8 +31,7 @@ def merge_summaries(
     for name in names_by_job(pattern, num_jobs):
         part = read_summary(name)
         tally.absorb(part["used"], part["skipped"], part["totals"])
-    if twice := [key for key, count in Counter(tally.used).items() if count > 1]:
-        raise InputError(f"{pattern}: the jobs used {name_some(twice)} more than once")
+    tally.check_used_once(pattern)
     if "foreign_paths" in tally.totals:
         raise InputError(f"{pattern}: {FOREIGN_PATHS}")
     if tally.skipped:

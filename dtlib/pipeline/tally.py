@@ -1,10 +1,12 @@
 """Counting the utterances that a job used and skipped."""
 
+import weakref
 from collections import Counter
 from collections.abc import Iterable, Iterator
 from types import TracebackType
 
 from dtlib.errors import DtlibError, InputError, UnusableUtteranceError
+from dtlib.io import repeats
 from dtlib.pipeline.messages import log, warn
 
 __all__: list[str] = []
@@ -38,6 +40,8 @@ class Tally:
         self.source = source
         self.figures: dict[str, float] = {}
         self._partial = partial
+        self._is_merged = False
+        _counting[:] = [weakref.ref(self)]
 
     def attempt(self, key: str, place: str | None = None) -> "_Attempt":
         """A block that skips `key` if it proves unusable. Other errors are blamed on `place`."""
@@ -53,13 +57,15 @@ class Tally:
 
     def absorb(self, used: list[str], skipped: dict[str, str], totals: dict[str, float]) -> None:
         """Add the work of another job."""
+        self._is_merged = True
         self.used += used
         self.skipped |= skipped
         self.add(totals)
 
     def skip(self, key: str, reason: str) -> None:
         warn(f"skipped {key}: {reason}")
-        self.skipped[key] = reason
+        if not self.skipped.get(key, "").startswith("repeated key"):  # that is the true cause
+            self.skipped[key] = reason
 
     def skip_unseen(self, keys: Iterable[str], reason: str) -> None:
         """Count those of `keys` that were neither used nor skipped."""
@@ -94,8 +100,16 @@ class Tally:
         if self.skipped:
             yield f"skipped {len(self.skipped)}: {describe_skipped(self.skipped)}"
 
+    def check_used_once(self, source: str) -> None:
+        """Jobs cannot see that a key of theirs is in another's archive too."""
+        if self._is_merged and len(set(self.used)) < len(self.used):
+            twice = name_some(key for key, count in Counter(self.used).items() if count > 1)
+            raise InputError(f"{source}: the jobs used {twice} more than once")
+
     def finish(self, **figures: float) -> None:
         """Report the totals. A job that used nothing fails, unless it is partial."""
+        _counting.clear()
+        self.check_used_once(self.source)
         if not self.used and not self._partial:
             why = (
                 f"skipped for: {describe_skipped(self.skipped)}" if self.skipped else "it is empty"
@@ -107,6 +121,20 @@ class Tally:
     def as_dict(self) -> dict[str, object]:
         """What a tool's --summary holds."""
         return {**self.figures, "totals": self.totals, "skipped": self.skipped, "used": self.used}
+
+
+_counting: list[weakref.ref[Tally]] = []  # the tally of the job under way, if there is one
+
+
+def _count_repeat(key: str, reason: str) -> None:
+    tally = _counting[0]() if _counting else None
+    if tally is None:
+        warn(f"skipped {key}: {reason}")
+    elif tally.skipped.get(key) != reason:
+        tally.skip(key, reason)
+
+
+repeats.listeners.append(_count_repeat)
 
 
 class _Attempt:

@@ -8,6 +8,8 @@ import soundfile
 from dtlib.features.mfcc import Mfcc
 from dtlib.io.matrices import MATRIX
 from dtlib.io.tables import read_table
+from dtlib.pipeline import make_mfcc
+from dtlib.pipeline.front_end_choice import choose_front_end
 
 from support import ROOT, load, run, tool_main
 from support.audio import NOISE, directory_of
@@ -75,3 +77,11 @@ def test_the_step_in_a_kaldi_experiment(recipe, tmp_path):
         dict(read_table("scp:data/test/feats.scp", MATRIX))["a"], expected
     )
     assert (tmp_path / "data/test/front_end").read_text() == "kaldi\n"
+
+
+def test_features_that_the_tool_made_count_as_ours(recipe, tmp_path):
+    recipe(KALDIS_MODEL)
+    assert choose_front_end("data/test", None, {}) == "kaldi"
+    directory_of(tmp_path / "data/train", {"a": "a.wav"})
+    make_mfcc("data/train", "data/train/feats.ark")
+    assert choose_front_end("data/test", None, {}) == "psf"

@@ -15,6 +15,7 @@ from dtlib.cli.kit.tool import (
 from dtlib.errors import InputError
 from dtlib.gmm.anti import AntiModel
 from dtlib.gmm.anti_update import AntiOptions, anti_update
+from dtlib.gmm.stats import ModelStats
 from dtlib.io.anti_models import GMM_OR_ANTI_MODEL
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.text import write_json
@@ -30,6 +31,17 @@ _OPTIONS = {
     "min_count": ("Merge a Gaussian with less; a pdf with less gets no anti-model.", NOT_NEGATIVE),
     "variance_tau": ("Frames of its pdf's average variance that a variance gets.", NOT_NEGATIVE),
 }
+
+
+def _are_swapped(num: ModelStats, anti: ModelStats) -> bool:
+    """A pdf's own frames come from an alignment and so are whole; its negative examples seldom."""
+
+    def are_whole(stats: ModelStats) -> bool:
+        return bool(stats.transitions.any() and (stats.transitions % 1 == 0).all())
+
+    if are_whole(num):
+        return are_whole(anti) and bool(anti.transitions.sum() > num.transitions.sum())
+    return are_whole(anti) and anti.gaussians.count.sum() >= num.gaussians.count.sum()
 
 
 @tool
@@ -70,6 +82,11 @@ def main(
     for name, stats in ((num_stats, num), (anti_stats, anti)):
         if (stats.gaussians.count < 0).any():
             raise InputError(f"{name}: a count is negative, so these are not ML statistics")
+    if _are_swapped(num, anti):
+        raise InputError(
+            f"{num_stats} holds negative examples and {anti_stats} the pdfs' own frames; "
+            "give NUM-STATS first, as to acc-stats-anti"
+        )
     new = anti_update(old, num.gaussians.count, anti.gaussians, options)
     write_object(model_out, GMM_OR_ANTI_MODEL, new, binary)
 
