@@ -19,6 +19,7 @@ from dtlib.io.text import write_lines
 from support import ENVIRONMENT, ROOT, attempt, run
 from support.clusters import unavailable, wait_for
 from support.experiment import Experiment
+from support.pilots import muddled_alignments
 
 # The first stage's job 2 and the second's read through a script that fails or waits on demand.
 STEP = """\
@@ -250,14 +251,16 @@ def lives(pid, session):
 def test_twenty_kills_of_a_judged_run(tiny, tmp_path):
     """Its pilot has much to gain, being poor, and is trained in several jobs."""
     script = """
-        "$0/hold_out.sh" --share=0.5 --folds=1 --nj=2 --num-iters=1 --variance-floor=1.5 \\
-          --lattice-beam=6 --graph=exp/mono/graph data/train data/lang exp/mono_ali "$1.pilot" &&
-        "$0/train_mmi.sh" --pilot="$1.pilot" --boost=0.1 --tau=10 --num-iters=1 \\
+        "$0/hold_out.sh" --share=0.5 --folds=1 --nj=2 --num-iters=1 --lattice-beam=6 \\
+          --graph=exp/mono/graph data/train data/lang "$2" "$1.pilot" &&
+        "$0/train_mmi.sh" --pilot="$1.pilot" --boost=0.1 --ml-tau=9000 --num-iters=2 \\
           data/train data/lang exp/mono_ali exp/mono_denlats "$1"
     """
 
+    muddled = muddled_alignments(tiny, tmp_path / "muddled")
+
     def command(folder):
-        return ["bash", "-c", script, ROOT / "steps", folder]
+        return ["bash", "-c", script, ROOT / "steps", folder, muddled]
 
     start = time.monotonic()
     run(*command(tmp_path / "whole"), cwd=tiny)

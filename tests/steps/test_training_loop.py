@@ -8,6 +8,7 @@ import pytest
 from dtlib.io.text import read_map
 
 from support import ROOT, run
+from support.pilots import muddled_alignments
 
 INPUTS = ["data/train", "data/lang", "exp/mono_ali", "exp/mono_denlats"]
 
@@ -36,17 +37,19 @@ def test_a_ruinous_step_gives_back_the_starting_model_and_says_why(tiny, tmp_pat
 
 
 def test_speakers_take_turns_and_what_helps_them_is_repeated_on_all(tiny, tmp_path):
-    poor = "--share=0.5", "--num-iters=1", "--variance-floor=1.5", "--graph=exp/mono/graph"
-    pilot = tmp_path / "pilot"
-    run(ROOT / "steps/hold_out.sh", *poor, "--lattice-beam=6", *INPUTS[:3], pilot, cwd=tiny)
-    options = "--num-iters=1", "--tau=10", "--step-size=0.25", "--nj=1"
+    poor = "--share=0.5", "--num-iters=1", "--graph=exp/mono/graph"
+    pilot, muddled = tmp_path / "pilot", muddled_alignments(tiny, tmp_path / "muddled")
+    run(
+        ROOT / "steps/hold_out.sh", *poor, "--lattice-beam=6", *INPUTS[:2], muddled, pilot, cwd=tiny
+    )
+    options = "--num-iters=1", "--ml-tau=9000", "--nj=1"
     log, history = train(tiny, "--pilot", pilot, *options, *INPUTS, tmp_path / "held")
     assert (history["judge"], history["best"]) == ("held-out", 1)
     evidence, (start, kept) = history["evidence"], history["iterations"]
     assert evidence["change"] == pytest.approx(kept["dev_wer"] - start["dev_wer"])
-    assert evidence["low"] < evidence["change"] < evidence["high"]
-    assert (evidence["speakers"], evidence["clear"]) == (16, False)
-    assert "may be chance" in log
+    assert evidence["low"] < evidence["change"] < evidence["high"] < 0
+    assert (evidence["speakers"], evidence["clear"]) == (16, True)
+    assert "a clear gain" in log
     for fold, work in [(pilot, "pilot"), (pilot / "fold2", "pilot2")]:
         trained, judged = (
             set(json.loads((tmp_path / "held" / work / "log" / name).read_text())["used"])
