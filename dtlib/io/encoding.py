@@ -40,6 +40,7 @@ _SPACE = re.compile(rb"\s*")
 _INT = struct.Struct("<bi")
 _INTEGER_RECORD = np.dtype("i1,<i4")
 _LINE_END = re.compile(b"\n")
+_ENDS_IN_BARE_RETURN = re.compile(rb"[^\0\n\r]*+\r[^\0\n]++\Z")
 _BINARY_MARK = b"\0B"
 _KALDIS_NETWORK = (
     "this is a network of Kaldi's {0}, which dtlib cannot run; use the GMM that aligned its data, "
@@ -74,6 +75,7 @@ class Reader:
         self._position = 0
         self._base = 0  # the offset of the buffer in the stream
         self._transcoder: codecs.IncrementalDecoder | None = None
+        self._bare_returns = False  # whether lines end in a carriage return alone
 
     @property
     def offset(self) -> int:
@@ -81,7 +83,11 @@ class Reader:
 
     @property
     def seekable(self) -> bool:
-        return self._stream is not None and self._stream.seekable and self._transcoder is None
+        return (
+            self._stream is not None
+            and self._stream.seekable
+            and not (self._transcoder or self._bare_returns)
+        )
 
     def seek(self, offset: int) -> None:
         if self._stream is not None and not 0 <= offset - self._base <= len(self._buffer):
@@ -107,16 +113,19 @@ class Reader:
         return held
 
     def _transcode(self, data: bytes) -> bytes:
-        return self._transcoder.decode(data).encode() if self._transcoder else data
+        data = self._transcoder.decode(data).encode() if self._transcoder else data
+        return data.replace(b"\r", b"\n") if self._bare_returns else data
 
     def skip_byte_order_mark(self) -> None:
-        """Call at the start of a stream, so that text saved by a Windows editor reads as well."""
+        """Call at the start of a stream, so that text saved by any editor reads as well."""
         start = self.peek(3)
         if start == codecs.BOM_UTF8:
             self._position += 3
         elif start[:2] in (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE):
             self._transcoder = codecs.getincrementaldecoder("utf-16")("replace")
             self._buffer = self._transcode(self._buffer)
+        if _ENDS_IN_BARE_RETURN.match(self._buffer, self._position):
+            self._bare_returns, self._buffer = True, self._buffer.replace(b"\r", b"\n")
 
     def peek(self, size: int) -> bytes:
         """The next `size` bytes, or fewer at the end."""

@@ -165,7 +165,8 @@ def read_options(name: Name) -> list[tuple[str, str | None]]:
             match = re.fullmatch(r"--([\w-]+)(?:\s*=\s*(.*))?", option)
             if match is None:
                 raise InputError(f"{name}: line {number}: expected --name=value, found '{option}'")
-            options.append((match[1].replace("_", "-"), match[2]))
+            value = match[2] and re.sub(r"""^(["'])([^"']*)\1$""", r"\2", match[2])
+            options.append((match[1].replace("_", "-"), value))
     return options
 
 

@@ -15,6 +15,8 @@ from dtlib.pipeline.messages import log, warn
 
 __all__: list[str] = []
 
+_ADVICE = "a model that Kaldi trained needs --front-end kaldi"
+
 
 def front_end_with(settings: Mapping[str, Any]) -> Mfcc:
     """Unless the settings name a front end, the default one or, if only it can serve, Kaldi's."""
@@ -56,10 +58,8 @@ def _signs_of_kaldi(data: Path, recipe: Path) -> Iterator[str]:
         yield f"Kaldi made the features of {data}"
 
 
-def _may_have_psf(data: Path) -> bool:
-    """Without a record, the storage tells: Kaldi gives 16 bits only to eight frames or fewer."""
-    if recorded := recorded_front_end(data):
-        return recorded == "psf"
+def _has_our_storage(data: Path) -> bool:
+    """Kaldi stores 16 bits a value only for eight frames or fewer."""
     with suppress(InputError, StopIteration):
         path, offset = split_offset(split_key(next(read_lines(data / "feats.scp"))[1])[1])
         with Input(Path(path)) as stream:
@@ -74,16 +74,21 @@ def _guess(data: Path, config: str | None) -> str:
         log(f"using the front end '{earlier}', as {data} did before; --front-end changes it")
         return earlier
     recipe = Path(os.path.abspath(config)).parent.parent if config else Path.cwd()
+    folders = sorted({*data.resolve().parent.glob("*"), *recipe.glob("data/*")})
+    nearby = [folder for folder in folders if os.access(folder, os.X_OK)]
+    recorded = {recorded_front_end(folder): folder for folder in nearby}
     if (sign := next(_signs_of_kaldi(data, recipe), None)) is None:
-        log("using the front end 'psf'; a model that Kaldi trained needs --front-end kaldi")
+        if "kaldi" in recorded:
+            warn(f"using the front end 'psf', although {recorded['kaldi']} has Kaldi's; {_ADVICE}")
+        else:
+            log(f"using the front end 'psf'; {_ADVICE}")
         return "psf"
-    for other in sorted({*data.resolve().parent.glob("*"), *recipe.glob("data/*")}):
-        if os.access(other, os.X_OK) and _may_have_psf(other):
-            warn(
-                f"using the front end 'psf', as {other} did, although {sign}; "
-                "a model that Kaldi trained needs --front-end kaldi"
-            )
-            return "psf"
+    other = recorded.get("psf")
+    if other is None and "kaldi" not in recorded:  # or they may be subsets of that one
+        other = next(filter(_has_our_storage, nearby), None)
+    if other is not None:
+        warn(f"using the front end 'psf', as {other} did, although {sign}; {_ADVICE}")
+        return "psf"
     log(f"using Kaldi's front end, since {sign}; --front-end changes it")
     return "kaldi"
 

@@ -42,6 +42,7 @@ def recipe(tmp_path, monkeypatch):
         (KALDIS_MODEL | {"data/test/provenance/make_mfcc.json": ""}, "psf", "did before"),
         (KALDIS_MODEL | {"data/train/provenance/make_mfcc.json": ""}, "psf", "WARNING"),
         (KALDIS_MODEL | {"data/train/front_end": "kaldi"}, "kaldi --dither=1", ""),
+        ({"data/train/front_end": "kaldi"}, "psf", "WARNING"),
         ({"utils/parse_options.sh": ""}, "kaldi --dither=1", "recipe of Kaldi's"),
         ({"data/test/conf/mfcc.conf": "", "data/test/spk2warp": ""}, "kaldi --dither=1", "VTLN"),
         ({"conf/mfcc.conf": "--front-end=kaldi"}, "kaldi", ""),
@@ -85,3 +86,5 @@ def test_features_that_the_tool_made_count_as_ours(recipe, tmp_path):
     directory_of(tmp_path / "data/train", {"a": "a.wav"})
     make_mfcc("data/train", "data/train/feats.ark")
     assert choose_front_end("data/test", None, {}) == "psf"
+    recipe({"data/all/front_end": "kaldi"})  # of which they may be a subset
+    assert choose_front_end("data/test", None, {}) == "kaldi"

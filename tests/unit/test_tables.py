@@ -17,7 +17,7 @@ from dtlib.io.matrices import COMPRESSED_MATRIX, MATRIX, VECTOR
 from dtlib.io.sequences import INTEGERS, POSTERIORS, TOKENS
 from dtlib.io.streams import atomic_outputs
 from dtlib.io.tables import KeyedTable, TableWriter, read_table
-from dtlib.io.text import read_transcripts
+from dtlib.io.text import read_options, read_transcripts
 from dtlib.posteriors import Posteriors
 
 from support import load, random_lattice, save
@@ -263,3 +263,19 @@ def test_legacy_code_page_is_named(tmp_path):
     (tmp_path / "text").write_bytes(("x A\n" + CLEAN).encode("cp1252"))
     with pytest.raises(InputError, match=r"text: line 2: .*UTF-8.*1252"):
         read_transcripts(tmp_path / "text")
+
+
+@each_sample
+@pytest.mark.parametrize(("end", "encoding"), [("\r", "utf-8"), ("\r\n", "utf-16")])
+def test_text_archives_as_editors_save_them(form, end, encoding, tmp_path):
+    path = tmp_path / "a.txt"
+    save(path, form, dict.fromkeys("aé", SAMPLES[form]), "ark,t")
+    clean = {key: form.encode(value) for key, value in load(path, form).items()}
+    path.write_text(path.read_text(), encoding, newline=end)
+    with KeyedTable(f"ark:{path}", form) as table:
+        assert {key: form.encode(table.get(key)) for key in "éa"} == clean
+
+
+def test_quoted_values_in_a_config_file(tmp_path):
+    (tmp_path / "conf").write_text("""--a="1"\n--b='x y'\n--c=it's\n--d\n""")
+    assert read_options(tmp_path / "conf") == [("a", "1"), ("b", "x y"), ("c", "it's"), ("d", None)]
