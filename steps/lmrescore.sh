@@ -3,12 +3,14 @@
 #
 # Exchanges the language model inside lattices for another, exactly, and scores them if DATA has
 # transcripts. OLD-LANG made their graph. NEW-LANG is an ARPA file, a model from compile-lm, or a
-# lang directory with G.lm, G.carpa or G.fst. Words keep the numbers of OLD-LANG.
+# lang directory with G.lm, G.carpa or G.fst. The words keep their numbers.
 #
 # Example:
 #   steps/lmrescore.sh data/lang data/large.lm data/dev exp/tri/decode_dev exp/tri/decode_dev_big
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/scoring.sh
+. "$steps/lib/scoring.sh"
 
 mode=4             # <1|2|3|4|5> as in Kaldi: in 1, 2 and 5 a new G.fst may back off anywhere
 tuned_on=""        # <DIR|FILE> a scored directory of held-out speakers, which gives LM weight and word penalty
@@ -16,9 +18,13 @@ skip_scoring=false # only write the lattices
 max_skipped=0.1    # <SHARE> fail if more than this share of the utterances is skipped
 nj=""              # <COUNT> parallel jobs; by default, one for each lattice archive
 stage=0            # <INTEGER> 2 only scores
+self_loop_scale="" # <NUMBER> Kaldi's; no effect, since the costs of transitions are left alone
+acoustic_scale=""  # <NUMBER> Kaldi's; no effect, since nothing is pruned
 parse_arguments 5 "$@"
 lang=${args[0]} new=${args[1]} data=${args[2]} old=${args[3]} dir=${args[4]}
 
+[[ -z $self_loop_scale ]] || log "NOTE: --self-loop-scale has no effect: the costs of transitions are left alone"
+[[ -z $acoustic_scale ]] || log "NOTE: --acoustic-scale has no effect: nothing is pruned"
 lm=$new
 for name in G.fst G.carpa G.lm; do
   if [[ -f $new/$name ]]; then lm=$new/$name; fi
@@ -32,9 +38,10 @@ claim "$dir" score.json
 
 if ((stage <= 1)); then
   rm -f "$dir/num_jobs"
+  carry_words "$old" "$dir"
   # Taking out a model that was never put in would go unnoticed.
   model=$(dirname "$old")/final.mdl
-  if [[ -f $model && -f $lang/G.fst && -f $lang/L.fst ]]; then
+  if [[ -f $model && -f $lang/G.fst && -f $lang/L.fst && ${self_loop_scale:-0.1} == 0.1 ]]; then
     difference=$(compare-lattice-lm --max-lattices=5 "$model" "$lang" "$old" 2>/dev/null) || difference=0.0
     [[ $difference == 0.0* ]] ||
       log "WARNING: was $old decoded with $lang? Its graph costs differ by $difference"
@@ -56,5 +63,5 @@ if ((stage <= 1)); then
 fi
 
 if ! $skip_scoring && [[ -f $data/text ]]; then
-  step score.sh --tuned-on "$tuned_on" "$data" "$lang" "$dir"
+  score "$data" "$lang" "$dir"
 fi

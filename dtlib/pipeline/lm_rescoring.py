@@ -11,10 +11,10 @@ from dtlib.io.lang import LangDirectory
 from dtlib.io.lattices import LATTICE
 from dtlib.io.ngrams import read_lm, write_lm
 from dtlib.io.tables import TableWriter
-from dtlib.io.text import read_symbols
 from dtlib.pipeline.corpus import IN_MEMORY, Corpus
 from dtlib.pipeline.guards import all_or_nothing
 from dtlib.pipeline.messages import log, warn
+from dtlib.pipeline.renumbering import read_grammar, vocabulary_for
 from dtlib.pipeline.tally import Tally, name_some
 from dtlib.search.fst import Fst
 from dtlib.search.lexicon import RESERVED_WORDS
@@ -48,7 +48,9 @@ def _open(
         source = found[0]
     if not str(source).endswith(".fst"):
         return read_lm(source, only={*words, *_UNKNOWN_WORDS}, warn=warn), words, str(source)
-    grammar, table = read_object(source, FST), read_symbols(Path(source).parent / "words.txt")
+    lang = LangDirectory(Path(source).parent)
+    table = lang.words.numbers
+    grammar = read_grammar(lang) if Path(source).name == "G.fst" else read_object(source, FST)
     if foreign := set(np.unique(grammar.output).tolist()) - {0, *table.values()}:
         raise InputError(f"{source}: word {min(foreign)} is not in the words.txt beside it")
     return grammar, table, str(source)
@@ -75,16 +77,23 @@ def rescore_lm(
     would in a graph.
     """
     lang, tally = LangDirectory(corpus._need("lang")), corpus._tally("lattices")
-    words = lang.words.numbers
-    old, _, old_name = _open(lang.path, _OLD_FILES, words)
+    vocabulary = vocabulary_for(tally.source, str(lang.path / "words.txt"))
+    words = vocabulary.numbers
+    old, old_table, old_name = _open(lang.path, _OLD_FILES, words)
     model, table, name = (
         (new, words, IN_MEMORY) if isinstance(new, NgramModel) else _open(new, _NEW_FILES, words)
     )
-    oov = next((word for word, number in words.items() if number == lang.oov), None)
+    oov = next((word for word, number in lang.words.numbers.items() if number == lang.oov), None)
     log(f"taking out {old_name}, and putting in {name}")
     with blame(f"{old_name} and {name}"):
         rescorer = LmRescorer(
-            old, model, words, new_words=table, oov=oov, free_back_off=free_back_off
+            old,
+            model,
+            words,
+            old_words=old_table,
+            new_words=table,
+            oov=oov,
+            free_back_off=free_back_off,
         )
     del old
     size = max(words.values()) + 1
@@ -94,13 +103,13 @@ def rescore_lm(
         for key, lattice in corpus._lattices(tally):
             with tally.attempt(key, f"{tally.source} with {lang.path}"):
                 labels, counts = np.unique(lattice.word[lattice.word > 0], return_counts=True)
-                lang.words.spell(labels)
+                vocabulary.spell(labels)
                 met[labels] += counts
                 rescored = rescorer(lattice)
                 writer.write(key, rescored)
                 tally.use(key, arcs=lattice.num_arcs, arcs_rescored=rescored.num_arcs)
         missed = np.flatnonzero(met * lacks).astype(np.int32)
-        examples = name_some(lang.words.spell(missed[np.argsort(-met[missed], kind="stable")]))
+        examples = name_some(vocabulary.spell(missed[np.argsort(-met[missed], kind="stable")]))
         if met[missed].sum() > max(_FEW_ARCS, met.sum() / 2):
             raise InputError(
                 f"{name}: it lacks the words of {met[missed].sum()} of {met.sum()} arcs; does "

@@ -19,7 +19,7 @@ _FOREIGN, _TOO_LARGE = 1, 2
 class LmRescorer:
     """Gives each path the cost of its words in `new`, in place of their cost in `old`.
 
-    `words` numbers the words of the lattices and of a grammar, unless `new_words` does for `new`.
+    `words` numbers the words of the lattices and, without `old_words` or `new_words`, of a grammar.
     An `old` grammar gave a path the cost of its cheapest reading, with back-off arcs free to take
     as in a decoding graph. A `new` one backs off only where it must, unless `free_back_off`. `oov`
     stands for the words that an n-gram model lacks, if that has no unknown word of its own.
@@ -31,6 +31,7 @@ class LmRescorer:
         new: Fst | NgramModel,
         words: Mapping[str, int],
         *,
+        old_words: Mapping[str, int] | None = None,
         new_words: Mapping[str, int] | None = None,
         oov: str | None = None,
         free_back_off: bool = False,
@@ -40,7 +41,7 @@ class LmRescorer:
         spelling = [""] * (max(words.values(), default=0) + 1)
         for word, number in words.items():
             spelling[number] = "" if word in RESERVED_WORDS else word
-        self._old = _for_lattices(old, spelling, words, oov, free_back_off=True)
+        self._old = _for_lattices(old, spelling, old_words or words, oov, free_back_off=True)
         self._new = _for_lattices(new, spelling, new_words or words, oov, free_back_off)
 
     def __call__(self, lattice: Lattice) -> Lattice:

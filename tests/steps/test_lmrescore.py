@@ -2,6 +2,7 @@
 
 import json
 import math
+import shutil
 
 import numpy as np
 import pytest
@@ -30,9 +31,16 @@ def test_the_step_rescores_and_scores(tiny, tmp_path):
     words = sorted({word for text in texts for word in text})
     unigrams = ["-1 </s>", "-99 <s> -0.5", *(f"-1 {word} -0.25" for word in words)]
     arpa = write_arpa(tmp_path / "lm.arpa", unigrams, ["-0.1 <s> YES", "-3 NO </s>"])
-    inputs = "data/lang", arpa, "data/test", "exp/tri/decode", tmp_path / "out"
+    inputs = (
+        "--scoring-opts=--min-lmwt 9 --max-lmwt 9",
+        "data/lang",
+        arpa,
+        "data/test",
+        "exp/tri/decode",
+        tmp_path / "out",
+    )
     assert "WARNING" not in run(ROOT / "steps/lmrescore.sh", *inputs, cwd=tiny).stderr
-    assert json.loads((tmp_path / "out/score.json").read_text())
+    assert json.loads((tmp_path / "out/score.json").read_text())["lm_weight"] == 9
     assert not list((tmp_path / "out").rglob("G.lm"))
     lang = LangDirectory(tiny / "data/lang")
     before = load(tiny / "exp/tri/decode/lat.2.gz", LATTICE)
@@ -59,6 +67,15 @@ def test_a_grammar_with_other_word_numbers_is_mapped(tiny, tmp_path):
     before = load(tiny / "plain/lat.ark", LATTICE)
     for key, lattice in load(tmp_path / "lat", LATTICE).items():
         assert sorted(lattice.graph_cost) == pytest.approx(sorted(before[key].graph_cost), abs=1e-4)
+    # Lattices that have their table beside them are spelt by it, whatever the old grammar's is.
+    shutil.copytree(tiny / "exp/tri/decode", tmp_path / "decode")
+    shutil.copy(tiny / "data/lang/words.txt", tmp_path / "decode")
+    renumbered = pipeline.Corpus(lattices=tmp_path / "decode", lang=lang)
+    pipeline.rescore_lm(tiny / "data/lang", renumbered, f"ark:{tmp_path}/lat")
+    after = load(tmp_path / "lat", LATTICE)
+    for key, lattice in load(tmp_path / "decode/lat.1.gz", LATTICE).items():
+        assert after[key].word.tolist() == lattice.word.tolist()
+        assert after[key].graph_cost == pytest.approx(lattice.graph_cost, abs=1e-4)
     with pytest.raises(InputError, match="case differ"):
         pipeline.rescore_lm(
             write_arpa(tmp_path / "lower", ["-1 </s>", "-1 yes", "-2 <unk>"]),

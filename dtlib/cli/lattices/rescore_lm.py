@@ -15,7 +15,7 @@ def main(new_lm: str, corpus: Corpus, lattices_out: str, free_back_off: bool) ->
     """Take the costs of LANG/G.fst out of the lattices, and put those of NEW-LM in, exactly.
 
     NEW-LM is an ARPA file, a compiled model, or a lang directory with G.lm, G.carpa or G.fst. Words
-    keep the numbers of LANG.
+    keep their numbers.
 
     \b
     Example:
