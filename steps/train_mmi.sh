@@ -2,7 +2,7 @@
 # Usage: steps/train_mmi.sh [options] DATA LANG ALI-DIR DENLAT-DIR OUT-DIR
 #
 # MMI or boosted MMI training of the model in ALI-DIR, by extended Baum-Welch. With --dev or
-# --hold-out, final.mdl is the iteration that is best on held-out speakers.
+# --hold-out, final.mdl is the iteration that held-out speakers choose.
 #
 # Example:
 #   steps/train_mmi.sh --boost 0.1 --hold-out 0.2 data/train data/lang exp/tri_ali exp/tri_denlats exp/tri_bmmi

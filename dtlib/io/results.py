@@ -81,7 +81,7 @@ def _evidence(entry: object) -> Evidence | None:
     if found["change"] is None:
         return None
     known = {name: value for name, value in found.items() if value is not None}
-    absent = {"speakers": 0, "clear": False, "words": 0, "unit": "speaker"}
+    absent: dict[str, Any] = {"speakers": 0, "clear": False, "words": 0, "unit": "speaker"}
     return Evidence(**found | absent | {"units": found["speakers"] or 0} | known)
 
 

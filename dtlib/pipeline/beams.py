@@ -15,7 +15,7 @@ from dtlib.types import Features
 
 __all__: list[str] = []
 
-_LATTICE_BEAMS = (3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28, 33, 40)
+_LATTICE_BEAMS: tuple[float, ...] = (3, 4, 5, 6, 7, 8, 10, 12, 14, 17, 20, 24, 28, 33, 40)
 _FIRST = 7  # narrow enough to be cheap for a poor model of a large vocabulary
 _MARGIN = 8  # of the search's beam over the lattice's
 _SAMPLE_FRAMES, _SAMPLE_UTTERANCES = 8000, 12

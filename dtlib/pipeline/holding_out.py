@@ -31,8 +31,8 @@ def hold_out(
     speakers: str | None = None,
     folds: int | None = None,
     fold: int | None = None,
-    max_words: int = 4000,
-    max_fit_words: int = 60000,
+    max_words: int = 3000,
+    max_fit_words: int = 30000,
 ) -> int:
     """Write `out`/data_dev and `out`/data_fit for one fold, and give the number of folds.
 

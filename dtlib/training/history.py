@@ -72,7 +72,7 @@ class History:
         return next(kept, self.best)
 
     def _against_start(self, trial: Trial) -> Evidence | None:
-        return self.panel and self.panel.compare(self.trials[0].errors, trial.errors)
+        return self.panel.compare(self.trials[0].errors, trial.errors) if self.panel else None
 
     @property
     def evidence(self) -> Evidence | None:

@@ -71,10 +71,10 @@ def test_named_speakers_take_their_copies_with_them(tmp_path):
 
 
 def test_the_judges_work_stops_growing(tmp_path):
-    for speakers in (200, 400):
-        pipeline.hold_out(corpus_of(tmp_path / "data", speakers, 40), tmp_path)
+    for speakers in (150, 300):
+        pipeline.hold_out(corpus_of(tmp_path / "data", speakers, 30), tmp_path)
         dev, fit = (DataDir.read(tmp_path / name) for name in ("data_dev", "data_fit"))
-        assert (len(dev.speaker_of), len(dev.speakers), len(fit.speaker_of)) == (400, 24, 6000)
+        assert (len(dev.speaker_of), len(dev.speakers), len(fit.speaker_of)) == (300, 24, 3000)
         assert set(dev.speakers).isdisjoint(fit.speakers)
 
 

@@ -13,8 +13,8 @@ from dtlib.pipeline.holding_out import hold_out
 @optional_path("--speakers", "Hold out all that these speakers say instead.", metavar="FILE")
 @option("--folds", None, "Rotate in this many folds.  [default: if a share is too few]", COUNT)
 @option("--fold", None, "Write this fold, to stand alone.  [default: the first of all]", COUNT)
-@option("--max-words", 4000, "Held-out words of all folds together; 0 for all.", COUNT_OR_ZERO)
-@option("--max-fit-words", 60000, "Words to train on; 0 for all.", COUNT_OR_ZERO)
+@option("--max-words", 3000, "Held-out words of all folds together; 0 for all.", COUNT_OR_ZERO)
+@option("--max-fit-words", 30000, "Words to train on; 0 for all.", COUNT_OR_ZERO)
 @arguments("DATA", "OUT")
 def main(data: str, out: str, **options: Any) -> None:
     """Write OUT/data_dev, OUT/data_fit and OUT/num_folds.
