@@ -119,13 +119,17 @@ def unspoken_words(
         return any(as_text(phones) in spoken for phones in pronunciations.get(word, ()))
 
     seen: set[int] = set()
-    missed: dict[int, str] = {}
+    missed: dict[int, list[str]] = {}
     for words, phones in paths:
         spoken = as_text(phones)
         seen.update(words)
-        missed |= {word: spoken for word in words if not is_in(word, spoken)}
+        for word in {word for word in words if not is_in(word, spoken)}:
+            missed.setdefault(word, []).append(spoken)
     shifts = Counter(
-        s for word, spoken in missed.items() for s in SHIFTS if is_in(word + s, spoken)
+        shift
+        for word, places in missed.items()
+        for shift in SHIFTS
+        if all(is_in(word + shift, spoken) for spoken in places)
     )
     shifted = max(shifts.values(), default=0) >= max(2, 0.6 * len(missed))
     return (len(missed), len(seen)) if shifted or len(missed) >= max(3, 0.6 * len(seen)) else None

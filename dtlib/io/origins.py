@@ -76,10 +76,14 @@ def word_table_of(source: str) -> Path | None:
     if (folder / "words.txt").is_file():
         return folder / "words.txt"
     graph = graph_of(folder)
-    for place in [graph] if graph else [folder / "dengraph", folder / "lang"]:
-        with suppress(OSError):  # a table that is newer than the lattices may be another by now
-            if (place / "words.txt").stat().st_mtime <= (folder / "lat.1.gz").stat().st_mtime:
-                return place / "words.txt"
+    if graph is None or graph.resolve().parent == folder.resolve():
+        tables = (
+            p / "words.txt" for p in ([graph] if graph else [folder / "dengraph", folder / "lang"])
+        )
+        return next(filter(Path.is_file, tables), None)
+    with suppress(OSError):  # a graph that is newer than the lattices may be another by now
+        if (graph / "words.txt").stat().st_mtime <= (folder / "lat.1.gz").stat().st_mtime:
+            return graph / "words.txt"
     return None
 
 

@@ -8,12 +8,13 @@ from dtlib.io.lattices import LATTICE
 from dtlib.io.tables import TableWriter
 from dtlib.lattice.oracle import oracle_path
 from dtlib.pipeline.acoustics import Acoustics, Model, load_scorer
+from dtlib.pipeline.belonging import Parts
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.inputs import check_origin
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.parallel import ahead_in_threads
 from dtlib.pipeline.renumbering import Renumbering, word_table_beside
-from dtlib.pipeline.supervision import read_graph
+from dtlib.pipeline.supervision import read_graph_among
 from dtlib.pipeline.tally import Tally
 from dtlib.pipeline.transcripts import Transcripts
 from dtlib.scores import FrameScores
@@ -49,7 +50,8 @@ def decode(
     if isinstance(graph, Graph):
         searched = graph
     else:
-        searched = read_graph(graph, loaded.transitions, name, lang if text else None, corpus.job)
+        parts = Parts(name, lang if text else None)
+        searched = read_graph_among(parts, graph, loaded.transitions, corpus.job)
         if text and lang:
             renumber = Renumbering.between(Path(lang, "words.txt"), word_table_beside(graph))
     tally = corpus._tally("feats")

@@ -114,10 +114,10 @@ class _Files:
         return read_tree(name or self._tree, self._model, self.transitions)
 
     def graph(self, name: str) -> Graph:
-        from dtlib.pipeline.supervision import read_graph, with_words_of
+        from dtlib.pipeline.supervision import read_graph_among, with_words_of
 
         lang = self._references.lang
-        graph = read_graph(name, self.transitions, self._model, lang)
+        graph = read_graph_among(Parts(self._model, lang), name, self.transitions)
         return graph if lang is None else with_words_of(lang, graph, name)
 
     def vector(self, name: str) -> Floats:

@@ -23,18 +23,19 @@ from dtlib.search.training_graphs import GraphCompiler
 __all__: list[str] = []
 
 
-def read_graph(
-    name: str | Path,
-    transitions: TransitionModel,
-    model: str | None = None,
-    lang: str | None = None,
-    job: Job = WHOLE,
-) -> Graph:
+def read_graph(name: str | Path, transitions: TransitionModel) -> Graph:
     """An HCLG.fst, checked against the model and ready to search."""
+    return read_graph_among(Parts(), name, transitions)
+
+
+def read_graph_among(
+    parts: Parts, name: str | Path, transitions: TransitionModel, job: Job = WHOLE
+) -> Graph:
+    """The same, checked against the other parts too."""
     fst = read_object(name, FST)
     with blame(name):
         graph = Graph(fst, transitions)
-    refuse(conflicts(Parts(model, lang, graph=str(name)), transitions, job=job, graph=fst))
+    refuse(conflicts(parts._replace(graph=str(name)), transitions, job=job, graph=fst))
     return graph
 
 

@@ -98,9 +98,9 @@ def explain_model(folder: Path, found: Explanation) -> None:
         found.errors += filter(None, [tree_misfit(tree, folder / "tree", transitions, str(path))])
     with examining(found):
         if unseen := int((_counts(folder, transitions.num_pdfs) == 0).sum()):
-            found.warnings.append(
-                f"{unseen} pdfs had no frames in training: are some phones unused?"
-            )
+            found.facts["model"] += f"; {unseen} pdfs had no frames in training"
+    if (folder / "final.mat").exists() and not (folder / "splice_opts").exists():
+        found.warnings.append(f"{folder}: splice_opts is missing, so 4 frames a side are assumed")
     if (table := folder / "phones.txt").exists():
         phones = {n for phone, n in read_symbols(table).items() if n and not phone.startswith("#")}
         if phones != transitions.topology.hmms.keys():
