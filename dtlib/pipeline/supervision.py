@@ -17,6 +17,7 @@ from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.samples import tree_misfit
 from dtlib.pipeline.transcripts import Transcripts
+from dtlib.search.careful import CarefulCompiler
 from dtlib.search.decoder import Graph
 from dtlib.search.training_graphs import GraphCompiler
 
@@ -62,7 +63,8 @@ def read_tree(name: str | None, model: str, transitions: TransitionModel) -> Tre
 class Supervision:
     """The files from which the graph of each transcript is made."""
 
-    def __init__(self, corpus: Corpus, model: str, tree: str | None) -> None:
+    def __init__(self, corpus: Corpus, model: str, tree: str | None, careful: bool = False) -> None:
+        self._kind = CarefulCompiler if careful else GraphCompiler
         self.model, self.tree = model, tree or corpus._tree(model)
         self.lang, self.text = corpus._need("lang"), corpus._need("text")
 
@@ -77,4 +79,4 @@ class Supervision:
     def compiler(self, transitions: TransitionModel, self_loop_scale: float = 0.1) -> GraphCompiler:
         refuse(conflicts(Parts(self.model, self.lang), transitions))
         tree = read_tree(self.tree, self.model, transitions)
-        return GraphCompiler(self.directory.lexicon, tree, transitions, 1.0, self_loop_scale)
+        return self._kind(self.directory.lexicon, tree, transitions, 1.0, self_loop_scale)
