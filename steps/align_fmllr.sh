@@ -8,12 +8,13 @@
 #   steps/align_fmllr.sh data/train data/lang exp/sat exp/sat_ali
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/aligning.sh
+. "$steps/lib/aligning.sh"
 # shellcheck source=lib/fmllr.sh
 . "$steps/lib/fmllr.sh"
 
 beam=10         # <POSITIVE> the beam of the search
 retry_beam=200  # <POSITIVE> the beam of a second try
-boost_silence=1 # <POSITIVE> multiply the optional silence's likelihood by this
 max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
 nj=2            # <COUNT> parallel jobs
 parse_arguments 4 "$@"
@@ -21,11 +22,12 @@ data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/L.fst" "$src"/{final.mdl,tree}
 require_apart "$dir" "$src"
-check_phones "$lang" "$src"
 first=$(first_of "$src"/final.{alimdl,mdl}) target=$(first_of "$src"/final.{adaptmdl,mdl})
 require_transforms "$first" ""
 claim "$dir" num_jobs
 
+declare -a aligning
+aligning_options aligning
 inherit "$src" "$dir" final.{mdl,occs,fmpe}
 job_data=$(split_data "$data" "$nj")
 mkdir -p "$dir/first_pass"
@@ -34,7 +36,7 @@ rm -f "$dir/first_pass/num_jobs"
 # align NAME MODEL OUT-DIR [OPTION...]
 align() {
   run JOB=1:"$nj" "$dir/log/$1.JOB.log" \
-    force-align --job=JOB/"$nj" --beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence" \
+    force-align --job=JOB/"$nj" "${aligning[@]}" \
     "${@:4}" --summary="$dir/log/$1.JOB.json" "$2" "$lang" "$job_data" "$job_data/text" "ark:$3/ali.JOB.gz"
   check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
     --summary="$dir/summary.json" "$dir/log/$1.%.json"

@@ -7,10 +7,11 @@
 #   steps/align_si.sh data/train data/lang exp/mono exp/mono_ali
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/aligning.sh
+. "$steps/lib/aligning.sh"
 
 beam=20          # <POSITIVE> the beam of the search
 retry_beam=200   # <POSITIVE> the beam of a second try
-boost_silence=1  # <POSITIVE> multiply the optional silence's likelihood by this
 ctm=""           # <word|phone> word or phone
 transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
 max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
@@ -21,18 +22,19 @@ data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/L.fst" "$src"/{final.mdl,tree}
 require_apart "$dir" "$src" "$transform_dir"
-check_phones "$lang" "$src"
 require_transforms "$src/final.mdl" "$transform_dir"
 transforms=$(transforms_in "${transform_dir:-$src}")
 claim "$dir" num_jobs ctm
 
+declare -a aligning
+aligning_options aligning
 inherit "$src" "$dir" final.{mdl,occs,fmpe}
 rm -f "$dir"/trans.*
 
 if ((stage <= 0)); then
   job_data=$(split_data "$data" "$nj")
   run JOB=1:"$nj" "$dir/log/align.JOB.log" \
-    force-align --job=JOB/"$nj" --beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence" \
+    force-align --job=JOB/"$nj" "${aligning[@]}" \
     --transform-dir="$transforms" ${ctm:+"--ctm=$dir/ctm.JOB" "--ctm-unit=$ctm"} --summary="$dir/log/align.JOB.json" \
     "$dir/final.mdl" "$lang" "$job_data" "$job_data/text" "ark:$dir/ali.JOB.gz"
 fi

@@ -11,6 +11,8 @@
 #   steps/decode_fmllr.sh --tuned-on exp/sat/decode_dev exp/sat/graph data/test exp/sat/decode
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
+# shellcheck source=lib/scoring.sh
+. "$steps/lib/scoring.sh"
 # shellcheck source=lib/fmllr.sh
 . "$steps/lib/fmllr.sh"
 silence_weight=0.01
@@ -29,6 +31,7 @@ tuned_on=""           # <DIR|FILE> a scored directory of held-out speakers, whic
 skip_scoring=false    # only write the lattices
 max_skipped=0.1       # <SHARE> fail if more than this share of the utterances is skipped
 nj=2                  # <COUNT> parallel jobs
+num_threads=1         # <COUNT> threads in each
 parse_arguments 3 "$@"
 graph=${args[0]} data=${args[1]} dir=${args[2]%/}
 
@@ -37,13 +40,12 @@ final_model=${final_model:-$src/final.mdl}
 alignment_model=${alignment_model:-$(first_of "$src"/final.{alimdl,mdl})}
 adapt_model=${adapt_model:-$(first_of "$src"/final.{adaptmdl,mdl})}
 require_files "$graph"/{HCLG.fst,words.txt,phones/silence.csl} "$data"/{feats.scp,utt2spk} \
-  "$final_model" "$alignment_model" "$adapt_model"
+  "$final_model" "$alignment_model" "$adapt_model" ${si_dir:+"$si_dir/lat.1.gz"}
 [[ -n $si_dir ]] || require_transforms "$alignment_model" ""
 require_tuning "$tuned_on"
-check_phones "$graph" "$src"
 claim "$dir" score.json num_jobs
 
-shared=(--nj "$nj" --acwt "$acwt" --max-skipped "$max_skipped" --skip-scoring true)
+shared=(--nj "$nj" --num-threads "$num_threads" --acwt "$acwt" --max-skipped "$max_skipped" --skip-scoring true)
 if [[ -z $si_dir ]]; then
   si_dir=$dir.si
   step decode.sh "${shared[@]}" --model "$alignment_model" --beam "$first_beam" --lattice-beam 4 \
@@ -56,6 +58,7 @@ estimate_fmllr "$nj" "$data" "$graph" "$adapt_model" "$dir/first_transforms" \
 
 step decode.sh "${shared[@]}" --model "$final_model" --transform-dir "$dir/first_transforms" --beam "$beam" \
   --lattice-beam "$lattice_beam" --max-active "$max_active" "$graph" "$data" "$dir/main_pass"
+copy_file "$graph/words.txt" "$dir/words.txt"
 save "$dir/num_jobs" echo "$nj"
 estimate_fmllr "$nj" "$data" "$graph" "$adapt_model" "$dir" \
   --lattices="$dir/main_pass" --acoustic-scale="$acwt" --transform-dir="$dir/first_transforms"
@@ -67,5 +70,5 @@ check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --missing="no lattice" 
   --summary="$dir/summary.json" "$dir/log/rescore.%.json"
 
 if ! $skip_scoring && [[ -f $data/text ]]; then
-  step score.sh --tuned-on "$tuned_on" "$data" "$graph" "$dir"
+  score "$data" "$graph" "$dir"
 fi

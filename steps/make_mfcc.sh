@@ -16,6 +16,8 @@ front_end=""    # <psf|kaldi> python_speech_features, or Kaldi's values; docs/da
 compress=true   # store 16 bits a value
 max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
 nj=2            # <COUNT> parallel jobs
+
+write_utt2num_frames=false # also write DATA/utt2num_frames
 parse_arguments 1-3 "$@"
 data=${args[0]}
 logs=${args[1]:-$data/log} dir=${args[2]:-$data/data}
@@ -43,3 +45,6 @@ check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_ski
 indexes=()
 for ((job = 1; job <= nj; job++)); do indexes+=("$dir/raw_mfcc_$name.$job.scp"); done
 save "$data/feats.scp" env LC_ALL=C sort "${indexes[@]}"
+
+count_frames() { ark-info --per-key "scp:$data/feats.scp" | sed 's/ rows=\([0-9]*\) .*/ \1/'; }
+if $write_utt2num_frames; then save "$data/utt2num_frames" count_frames; fi

@@ -15,7 +15,7 @@
 beam=10
 
 num_iters=24       # <COUNT> iterations
-mllt_iters=""      # estimate an MLLT before these; by default "2 4 6 12"
+mllt_iters=usual   # estimate an MLLT before these; usually "2 4 6 12"
 dim=40             # <COUNT> the dimension after LDA
 context_width=3    # <COUNT> phones in the tree's window
 central_position=1 # <WHOLE> the place in it of the phone itself
@@ -29,7 +29,7 @@ leaves=${args[0]} gaussians=${args[1]} data=${args[2]} lang=${args[3]} alidir=${
 check_triphones "$leaves" "$gaussians" "$data" "$lang" "$alidir" "$dir"
 check_feature_options cmvn_opts splice_opts
 expect_iterations mllt_iters
-mapfile -t parts < <(cut_plan "$(plan_iterations "$num_iters" "$gaussians" 0 0 6)" "${mllt_iters:-2 4 6 12}")
+mapfile -t parts < <(cut_plan "$(plan_iterations "$num_iters" "$gaussians" 0 0 6)" "${mllt_iters/usual/2 4 6 12}")
 stage=-1 # a run resumes by itself
 claim_for_ml "$dir" passes
 

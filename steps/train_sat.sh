@@ -17,7 +17,7 @@
 beam=10 power=0.2
 
 num_iters=24       # <COUNT> iterations
-fmllr_iters=""     # estimate the transforms again before these; by default "2 4 6 12"
+fmllr_iters=usual  # estimate the transforms again before these; usually "2 4 6 12"
 context_width=3    # <COUNT> phones in the tree's window
 central_position=1 # <WHOLE> the place in it of the phone itself
 min_gain=300       # <SIZE> the least log-likelihood that a split of the tree must gain
@@ -28,7 +28,7 @@ leaves=${args[0]} gaussians=${args[1]} data=${args[2]} lang=${args[3]} alidir=${
 check_triphones "$leaves" "$gaussians" "$data" "$lang" "$alidir" "$dir"
 expect_iterations fmllr_iters
 [[ ! -f $alidir/final.fmpe ]] || die "$alidir/final.fmpe: fMLLR comes before fMMI, so align with the ML system"
-mapfile -t parts < <(cut_plan "$(plan_iterations "$num_iters" "$gaussians" 0 0 6)" "${fmllr_iters:-2 4 6 12}")
+mapfile -t parts < <(cut_plan "$(plan_iterations "$num_iters" "$gaussians" 0 0 6)" "${fmllr_iters/usual/2 4 6 12}")
 stage=-1 # a run resumes by itself
 claim_for_ml "$dir" passes final.{alimdl,adaptmdl}
 

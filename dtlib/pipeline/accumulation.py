@@ -16,10 +16,11 @@ from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS, POSTERIORS
 from dtlib.io.tables import TableWriter
 from dtlib.pipeline.acoustics import Acoustics
+from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.corpus import Corpus, load
 from dtlib.pipeline.examples import Examples, Stretch, check_occupancies, disputed_frames
 from dtlib.pipeline.guards import all_or_nothing
-from dtlib.pipeline.inputs import Share
+from dtlib.pipeline.inputs import Share, check_alignment
 from dtlib.pipeline.parallel import in_processes
 from dtlib.pipeline.references import build_criterion, corpus_for
 from dtlib.pipeline.stats import Statistics
@@ -113,13 +114,18 @@ def _accumulate_given(
     source: str,
     entries: Iterable[tuple[str, Posteriors]],
     by_sign: bool,
+    aligned: bool = False,
 ) -> Statistics:
     loaded, name = load(model, GMM_MODEL)
     totals = {role: ModelStats.zeros(loaded) for role in (["num", "den"] if by_sign else ["ml"])}
     tally = corpus._share.tally(source)
+    if aligned:
+        refuse(conflicts(Parts(name, alignments=source), loaded.transitions, job=corpus.job))
     with Acoustics(loaded, name, corpus) as acoustics:
         for key, posteriors in entries:
             with tally.attempt(key):
+                if aligned:
+                    check_alignment(posteriors.labels, loaded.transitions, tally, source, key)
                 features = acoustics.features(key)
                 check_occupancies(posteriors, len(features), loaded.transitions, source, key)
                 parts = posteriors.split_by_sign() if by_sign else [posteriors]
@@ -156,4 +162,4 @@ def accumulate_alignments(
         share.read(source, "ali", INTEGERS) if keys is None else _looked_up(keys, source, share)
     )
     posteriors = ((key, Posteriors.of_alignment(alignment)) for key, alignment in entries)
-    return _accumulate_given(model, corpus, source, posteriors, by_sign=False)
+    return _accumulate_given(model, corpus, source, posteriors, by_sign=False, aligned=True)

@@ -83,6 +83,7 @@ def align(
     beam: float = 20.0,
     retry_beam: float = 200.0,
     boost_silence: float = 1.0,
+    careful: bool = False,
     tree: str | None = None,
     ctm: str | None = None,
     ctm_unit: str = "word",
@@ -94,7 +95,7 @@ def align(
     """
     check_choice("ctm_unit", ctm_unit, ("word", "phone"))
     loaded, name = load_scorer(model, corpus.loglikes)
-    supervision = Supervision(corpus, name, tree)
+    supervision = Supervision(corpus, name, tree, careful)
     graph_of = supervision.compiler(loaded.transitions, self_loop_scale)
     scores_of = with_silence_boosted(loaded, supervision.directory, boost_silence)
     tally = corpus._tally("feats")

@@ -44,7 +44,8 @@ class Corpus:
 
     `alignments` and `lattices` are rspecifiers, or directories of ali.*.gz and lat.*.gz. `text` is
     a file of transcripts, and `lang` the directory that numbers their words and, unless
-    `silence_phones` does, names the silences. A job takes only its share of the keys, `job`, and
+    `silence_phones` does, names the silences; lattices with a words.txt of their own get its
+    numbers. A job takes only its share of the keys, `job`, and
     of those only the ones that start the lines of the file `utterances`.
     """
 
@@ -75,7 +76,7 @@ class Corpus:
 
     @property
     def _share(self) -> Share:
-        return Share(self.job, self.utterances)
+        return Share(self.job, self.utterances, lang=self.lang)
 
     def _tally(self, part: str) -> Tally:
         """For a job that goes through that part."""

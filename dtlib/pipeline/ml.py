@@ -95,11 +95,14 @@ def accumulate_transcripts(
     beam: float = 20.0,
     retry_beam: float = 200.0,
     boost_silence: float = 1.0,
+    careful: bool = False,
 ) -> Statistics:
     """Align each transcript, by "viterbi" or "baum-welch", and gather ML statistics."""
     check_choice("method", method, METHODS[:2])
     (loaded, name), tally = load(model, GMM_MODEL), corpus._tally("feats")
-    expectation = Expectation(Supervision(corpus, name, tree), (beam, retry_beam), boost_silence)
+    expectation = Expectation(
+        Supervision(corpus, name, tree, careful), (beam, retry_beam), boost_silence
+    )
     with Acoustics(loaded, name, corpus) as acoustics:
         total = expectation(loaded, method, acoustics.utterances(tally), tally)
     expectation.write_alignments(alignments_out)
@@ -130,6 +133,7 @@ def train_gmm(
     beam: float = 20.0,
     retry_beam: float = 200.0,
     boost_silence: float = 1.0,
+    careful: bool = False,
 ) -> tuple[GmmModel, Floats, Tally]:
     """The model after the plan's iterations, with the last one's count of each pdf, and its tally.
 
@@ -142,7 +146,7 @@ def train_gmm(
         check_choice("a method", method, METHODS)
     model, name = load(model, GMM_MODEL)
     expectation, share = (
-        Expectation(Supervision(corpus, name, tree), (beam, retry_beam), boost_silence),
+        Expectation(Supervision(corpus, name, tree, careful), (beam, retry_beam), boost_silence),
         corpus._share,
     )
     if merge_first:

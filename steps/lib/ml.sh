@@ -6,11 +6,12 @@ method=viterbi      # <viterbi|baum-welch> viterbi, or baum-welch on every itera
 power=0.25          # <SIZE> a pdf's share of the Gaussians is its count to this power
 variance_floor=0.01 # <SIZE> the least variance, as a share of that of all frames
 variance_tau=10     # <SIZE> smooth each variance with this many frames of its pdf's average
-realign_iters=""    # realign on these iterations, such as "10 20 30"; by default at even intervals
+realign_iters=usual # realign on these iterations, such as "10 20 30" or ""; usually at even intervals
 max_iter_inc=""     # <COUNT> the last iteration to add Gaussians on; by default after three quarters
 beam=20             # <POSITIVE> the beam of the alignment
 retry_beam=200      # <POSITIVE> the beam of a second try
 boost_silence=1     # <POSITIVE> multiply the optional silence's likelihood by this when aligning
+careful=false       # skip an utterance whose speech goes on after its transcript
 max_skipped=0.1     # <SHARE> fail if more than this share of the utterances is skipped
 stage=-1            # <INTEGER> with several jobs, the first iteration to run
 
@@ -18,7 +19,7 @@ stage=-1            # <INTEGER> with several jobs, the first iteration to run
 expect_iterations() {
   local name
   for name in "$@"; do
-    [[ ${!name} =~ ^[0-9\ ]*$ ]] || die "--${name//_/-} needs numbers, such as \"2 4 6\", not '${!name}'"
+    [[ ${!name} =~ ^([0-9\ ]*|usual)$ ]] || die "--${name//_/-} needs numbers, such as \"2 4 6\", not '${!name}'"
   done
 }
 
@@ -32,7 +33,7 @@ plan_iterations() {
     how=$method
     if ((x <= $3)); then
       how=baum-welch
-    elif [[ $how == viterbi && -n $realign_iters ]]; then
+    elif [[ $how == viterbi && $realign_iters != usual ]]; then
       [[ " $realign_iters " == *" $x "* ]] || ((x == $3 + 1 && $4 > 0)) || how=fixed
     elif [[ $how == viterbi ]] && ((x > $4 && ($1 - x) % ${5:-3})); then
       how=fixed
@@ -83,7 +84,6 @@ check_triphones() {
     die "--central-position must lie within --context-width, which is at most 15"
   require_files "$3"/{feats.scp,text,utt2spk} "$4"/{L.fst,topo} "$5"/{final.mdl,ali.1.gz}
   require_apart "$6" "$5"
-  check_phones "$4" "$5"
 }
 
 # claim_for_ml DIR [RESULT...]: as `claim`. Afterwards, any numbered model there is one of this run.
@@ -102,7 +102,7 @@ train_ml() {
   local nj=$2 data=$3 lang=$4 alidir=$5 dir=$6 x first=$((stage > 0 ? stage : 0)) job_data
   local -a plan sums accumulate reading=("${@:7}") updating=(--power="$power"
     --variance-tau="$variance_tau" --variance-floor="$variance_floor" --write-occs="$dir/final.occs")
-  local -a aligning=(--beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence")
+  local -a aligning=(--beam="$beam" --retry-beam="$retry_beam" --boost-silence="$boost_silence" --careful="$careful")
   save "$dir/num_jobs" echo "$nj"
   if ((nj == 1)); then
     if [[ $1 == *viterbi* ]]; then aligning+=(--write-ali="ark:$dir/ali.1.gz"); fi

@@ -171,6 +171,20 @@ def test_references_are_found_in_a_graph_with_other_numbers(tiny):
         strangers.decode("exp/mono/graph_other", "bare", **known)
 
 
+def test_a_judge_reads_lattices_in_the_numbers_of_its_lang(tiny):
+    strangers.with_another_word(tiny)
+    strangers.decode("exp/mono/graph", "own")
+    shutil.copy("other/words.txt", "exp/mono/decode_other")
+    corpus = Corpus("data/test", alignments="ark:ali", text="data/test/text", lang="data/lang")
+    pipeline.align(MONO, corpus, "ark:ali")
+    right, mixed = (
+        pipeline.judge(MONO, replace(corpus, lattices=name), MMI).totals
+        for name in ("own", "exp/mono/decode_other")
+    )
+    assert right["errors"] < 0.4 * right["words"]
+    assert mixed == pytest.approx(right, rel=1e-4)
+
+
 def test_a_denominator_graph_with_other_numbers(tiny):
     strangers.with_another_word(tiny)
     Path("keys").write_text("\n".join(list(load("exp/mono_ali/ali.1.gz", INTEGERS))[:5]))

@@ -83,4 +83,5 @@ alignment_options = stack(
     option("--beam", 20.0, "The beam of the search.", POSITIVE),
     option("--retry-beam", 200.0, "The beam of a second try.", POSITIVE),
     option("--boost-silence", 1.0, "Multiply the optional silence's likelihood by this.", POSITIVE),
+    option("--careful", False, "Skip an utterance whose speech goes on after its transcript."),
 )
