@@ -18,8 +18,6 @@ skip_scoring=false # only write the lattices
 max_skipped=0.1    # <SHARE> fail if more than this share of the utterances is skipped
 nj=""              # <COUNT> parallel jobs; by default, one for each lattice archive
 stage=0            # <INTEGER> 2 only scores
-self_loop_scale="" # <NUMBER> Kaldi's; no effect, since the costs of transitions are left alone
-acoustic_scale=""  # <NUMBER> Kaldi's; no effect, since nothing is pruned
 parse_arguments 5 "$@"
 lang=${args[0]} new=${args[1]} data=${args[2]} old=${args[3]} dir=${args[4]}
 

@@ -1,5 +1,6 @@
 """Compiling n-gram models, and rescoring lattices with them."""
 
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -100,7 +101,7 @@ def rescore_lm(
     lacks, met = np.zeros(size, np.bool_), np.zeros(size, np.int64)
     lacks[_lacking(model, table, words)] = True
     with TableWriter(out, LATTICE) as writer:
-        for key, lattice in corpus._lattices(tally):
+        for key, lattice in replace(corpus, lang=None)._lattices(tally):  # in their own numbers
             with tally.attempt(key, f"{tally.source} with {lang.path}"):
                 labels, counts = np.unique(lattice.word[lattice.word > 0], return_counts=True)
                 vocabulary.spell(labels)
