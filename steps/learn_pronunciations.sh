@@ -20,7 +20,6 @@ data=${args[0]} lang=${args[1]} alidir=${args[2]} dict=${args[3]} dir=${args[4]}
 require_files "$data"/{text,utt2spk} "$lang/phones/align_lexicon.txt" "$alidir"/{final.mdl,ali.1.gz} "$dict"
 require_apart "$dir" "$dict" "$lang" "$alidir"
 [[ -d $dict ]] || require_apart "$dir" "$(dirname "$dict")"
-check_phones "$lang" "$alidir"
 claim "$dir" lexicon.txt lexiconp.txt lexiconp_silprob.txt silprob.txt
 
 run "$dir/log/learn.log" \

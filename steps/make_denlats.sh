@@ -29,13 +29,14 @@ max_mem=20000000 # <COUNT> bytes for determinising a lattice
 transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
 max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
 nj=2             # <COUNT> parallel jobs
+sub_split=1      # <COUNT> make the archives one after another instead, each by this many jobs
+num_threads=1    # <COUNT> threads in each job
 stage=0          # <INTEGER> 1 keeps the graph that is there
 parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 model=${model:-$src/final.mdl}
 require_files "$data"/{feats.scp,text,utt2spk} "$lang/phones.txt" "$model" ${graph:+"$graph/HCLG.fst"}
-check_phones "$lang" "$src"
 claim "$dir" num_jobs
 copy_file "$lang/phones.txt" "$dir/phones.txt"
 
@@ -60,11 +61,30 @@ find_beams "$dir" "$model" "$graph" "$data" "${search[@]}"
 mapfile -t beams <"$dir/beams"
 log "decoding with ${beams[*]}"
 
-job_data=$(split_data "$data" "$nj")
-run JOB=1:"$nj" "$dir/log/decode.JOB.log" \
-  decode-lattices --job=JOB/"$nj" --acoustic-scale="$acwt" "${beams[@]}" --max-active="$max_active" \
-  "${search[@]}" --text="$job_data/text" --lang="$lang" --summary="$dir/log/decode.JOB.json" \
-  "$model" "$graph/HCLG.fst" "$job_data" "ark:$dir/lat.JOB.gz"
+# decode JOBS DATA NAME ARCHIVE
+decode() {
+  run --num-threads "$num_threads" JOB=1:"$1" "$dir/log/$3.JOB.log" \
+    decode-lattices --job=JOB/"$1" --acoustic-scale="$acwt" "${beams[@]}" --max-active="$max_active" \
+    --num-threads="$num_threads" "${search[@]}" --text="$2/text" --lang="$lang" --summary="$dir/log/$3.JOB.json" \
+    "$model" "$graph/HCLG.fst" "$2" "ark:$4"
+}
+
+mirror "$graph/words.txt" "$dir/words.txt"
+if ((sub_split == 1)); then
+  job_data=$(split_data "$data" "$nj")
+  decode "$nj" "$job_data" decode "$dir/lat.JOB.gz"
+else
+  split=$DTLIB_LEDGER/scratch/parts
+  run "$dir/log/split.log" data-split --output="$split" "$data" "$nj"
+  for ((part = 1; part <= nj; part++)); do
+    decode "$sub_split" "$split/$part" "decode.$part" "$split/lat.$part.JOB.gz"
+    run "$dir/log/merge.$part.log" check-jobs --num-jobs="$sub_split" --max-skipped=1 \
+      --summary="$dir/log/decode.$part.json" "$dir/log/decode.$part.%.json"
+    pieces=()
+    for ((job = 1; job <= sub_split; job++)); do pieces+=("$split/lat.$part.$job.gz"); done
+    save "$dir/lat.$part.gz" cat "${pieces[@]}"
+  done
+fi
 check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --max-skipped="$max_skipped" \
   --summary="$dir/summary.json" "$dir/log/decode.%.json"
 save "$dir/num_jobs" echo "$nj"

@@ -49,6 +49,7 @@ fi
 if [[ -n $decoded ]]; then
   count=$(count_archives "$decoded")
   for ((job = 1; job <= count; job++)); do copy_file "$decoded/lat.$job.gz" "$dir/lat.$job.gz"; done
+  carry_words "$decoded" "$dir"
   save "$dir/num_jobs" echo "$count"
   if [[ -f $decoded/score.json ]] && cmp -s "$decoded/utt2spk" "$dev/utt2spk"; then
     for file in hypotheses.txt reference.txt utt2spk score.json; do mirror "$decoded/$file" "$dir/$file"; done

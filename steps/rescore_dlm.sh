@@ -27,9 +27,10 @@ claim "$dir" score.json
 if ((stage <= 0)); then
   rm -f "$dir/num_jobs"
   carry_words "$old" "$dir"
+  words=$(first_of {"$dir","$lang"}/words.txt)
   run JOB=1:"$nj" "$dir/log/rescore.JOB.log" \
     dlm-rescore --job=JOB/"$nj" --lm-weight="$lm_weight" --utterances="$data/utt2spk" \
-    --summary="$dir/log/rescore.JOB.json" "$model" "$lang/words.txt" "$old" "ark:$dir/lat.JOB.gz"
+    --summary="$dir/log/rescore.JOB.json" "$model" "$words" "$old" "ark:$dir/lat.JOB.gz"
   check-jobs --num-jobs="$nj" --utterances="$data/utt2spk" --missing="no lattice" \
     --max-skipped="$max_skipped" --summary="$dir/summary.json" "$dir/log/rescore.%.json"
   save "$dir/num_jobs" echo "$nj"

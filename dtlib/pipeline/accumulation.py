@@ -16,7 +16,6 @@ from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS, POSTERIORS
 from dtlib.io.tables import TableWriter
 from dtlib.pipeline.acoustics import Acoustics
-from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.corpus import Corpus, load
 from dtlib.pipeline.examples import Examples, Stretch, check_occupancies, disputed_frames
 from dtlib.pipeline.guards import all_or_nothing
@@ -120,7 +119,7 @@ def _accumulate_given(
     totals = {role: ModelStats.zeros(loaded) for role in (["num", "den"] if by_sign else ["ml"])}
     tally = corpus._share.tally(source)
     if aligned:
-        refuse(conflicts(Parts(name, alignments=source), loaded.transitions, job=corpus.job))
+        corpus._check(name, loaded.transitions, "alignments")
     with Acoustics(loaded, name, corpus) as acoustics:
         for key, posteriors in entries:
             with tally.attempt(key):

@@ -152,7 +152,7 @@ def check_step(required: list[str], named: list[str], transforms: str, *, called
     """
     parts = parts_among([*(name for name in required if name.endswith("mdl")), *named])
     # Only those that it requires: a model's directory may hold the alignments of its training.
-    folders = {os.path.basename(name): os.path.dirname(name) or "." for name in required}
+    folders = {os.path.basename(name): os.path.dirname(name) or "." for name in required[::-1]}
     parts = parts._replace(
         alignments=folders.get("ali.1.gz"),
         lattices=folders.get("lat.1.gz"),

@@ -12,10 +12,12 @@ from typing import TYPE_CHECKING, TypeVar
 from dtlib.errors import InputError
 from dtlib.io.encoding import Format, read_object
 from dtlib.io.jobs import WHOLE, Job
+from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.inputs import Share
 from dtlib.pipeline.tally import Tally
 
 if TYPE_CHECKING:
+    from dtlib.hmm.transitions import TransitionModel
     from dtlib.io.features import FeatureSource
     from dtlib.lattice.arrays import Lattice
     from dtlib.pipeline.references import References
@@ -91,6 +93,11 @@ class Corpus:
 
         silence = None if self.silence_phones is None else tuple(self.silence_phones)
         return References(silence, self.lang, self.text)
+
+    def _check(self, model: str, transitions: TransitionModel, *archives: str) -> None:
+        """Refuse a model that does not belong with the lang directory, or with those archives."""
+        named = {part: getattr(self, part) for part in archives}
+        refuse(conflicts(Parts(model, self.lang, self.text, **named), transitions, job=self.job))
 
     def _home(self, model: str) -> str | None:
         """The experiment directory that a model belongs to, if that is known."""

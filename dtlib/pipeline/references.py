@@ -13,7 +13,7 @@ from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.encoding import read_object
 from dtlib.io.lang import LangDirectory
 from dtlib.io.matrices import VECTOR
-from dtlib.pipeline.belonging import Parts, conflicts, refuse
+from dtlib.pipeline.belonging import Parts
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.messages import warn
 from dtlib.pipeline.transcripts import Transcripts
@@ -63,9 +63,7 @@ def build_criterion(
 ) -> Criterion:
     """One from the table is made for this model, which `model` names. Any other is ready."""
     unused = isinstance(criterion, Choice) and not criterion.entry.needs_lattices
-    lattices = None if unused else corpus.lattices
-    parts = Parts(model, corpus.lang, corpus.text, corpus.alignments, lattices)
-    refuse(conflicts(parts, transitions, job=corpus.job))
+    corpus._check(model, transitions, "alignments", *() if unused else ["lattices"])
     if isinstance(criterion, Choice):
         return criterion.build(_Files(transitions, model, corpus))
     return criterion

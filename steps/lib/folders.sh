@@ -92,12 +92,3 @@ require_tuning() {
   [[ ! -d $1 || -f $1/score.json ]] ||
     die "$1 has no score.json; --tuned-on needs scored held-out speakers, such as a training step's dev"
 }
-
-# check_phones LANG DIR: refuses a directory that was made with other phones.
-check_phones() {
-  [[ -f $1/phones.txt && -f $2/phones.txt ]] || return 0
-  # shellcheck disable=SC2016 # an awk program
-  local listed='{ sub(/\r$/, "") } NF && $1 !~ /^#/ { print $1, $2 }'
-  cmp -s <(awk "$listed" <"$1/phones.txt") <(awk "$listed" <"$2/phones.txt") ||
-    die "$1/phones.txt and $2/phones.txt differ"
-}

@@ -17,6 +17,7 @@ score_together() {
   while (($#)); do
     sets+=("$1") count=$(count_archives "$2")
     for ((job = 1; job <= count; job++)); do copy_file "$2/lat.$job.gz" "$dir/lat.$((part + job)).gz"; done
+    carry_words "$2" "$dir"
     part=$((part + count))
     shift 2
   done

@@ -50,10 +50,8 @@ check_loop() {
   [[ $stage == 0 || $hold_out$dev$pilot == 0 ]] || die "--stage cannot go with held-out speakers"
   require_files "$data"/{feats.scp,utt2spk} "$lang/phones/silence.csl" "$alidir"/{final.mdl,ali.1.gz}
   require_apart "$dir" "$alidir"
-  check_phones "$lang" "$alidir"
   if [[ $denlats != none ]]; then
     require_files "$denlats/lat.1.gz"
-    check_phones "$lang" "$denlats"
   fi
   if [[ -n $pilot ]]; then
     for ((fold = $(count_folds "$pilot"); fold > 0; fold--)); do
@@ -275,6 +273,7 @@ close_loop() {
       rescore-lattice --job=JOB/"$jobs" --transform-dir="${_loop[dev_transform_dir]}" \
       --utterances="${_loop[dev_data]}/utt2spk" "$work/$best.mdl" "${_loop[dev_lattices]}" "${_loop[dev_data]}" \
       "ark:$work/dev_lattices.kept/lat.JOB.gz"
+    carry_words "${_loop[dev_lattices]}" "$work/dev_lattices.kept"
     save "$work/dev_lattices.kept/num_jobs" echo "$jobs"
     works+=("$work") decodings+=("${_loop[dev_data]}" "$work/dev_lattices.kept")
   done

@@ -1,5 +1,6 @@
 """Lines from Kaldi's recipes, and the table of the options that our steps do not declare."""
 
+import gzip
 import json
 import re
 import shutil
@@ -11,6 +12,7 @@ from dtlib import pipeline
 from dtlib.io.matrices import MATRIX
 from dtlib.io.tables import read_table
 from dtlib.io.text import read_map, write_map
+from dtlib.search.decoder import Beams
 
 from support import ROOT, attempt, run
 
@@ -103,6 +105,22 @@ def test_a_line_that_decodes(tiny, tmp_path):
     assert (tmp_path / "tri/it3/words.txt").read_text() == (
         tiny / "data/lang/words.txt"
     ).read_text()
+
+
+def test_sub_split_makes_the_same_archives(tiny, tmp_path):
+    options = "--nj", "1", "--sub-split", "2", "--lattice-beam", "8", "--graph", "exp/tri/graph"
+    run(
+        STEPS / "make_denlats.sh", *options, "data/test", "data/lang", "exp/tri", tmp_path, cwd=tiny
+    )
+    corpus = pipeline.Corpus(
+        tiny / "data/test", lang=tiny / "data/lang", text=tiny / "data/test/text"
+    )
+    model, graph = tiny / "exp/tri/final.mdl", tiny / "exp/tri/graph/HCLG.fst"
+    pipeline.decode(model, graph, corpus, f"ark:{tmp_path}/whole", beams=Beams(0.1, 18, 8, 5000))
+    assert (
+        gzip.decompress((tmp_path / "lat.1.gz").read_bytes()) == (tmp_path / "whole").read_bytes()
+    )
+    assert (tmp_path / "log/decode.1.2.log").exists()
 
 
 def test_careful_alignment_skips_only_transcripts_that_end_too_soon(tiny, tmp_path):
