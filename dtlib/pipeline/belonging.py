@@ -138,6 +138,8 @@ def _is_vouched_for(folder: str | Path, home: Path) -> bool:
     tree = fingerprint(home / "tree")
     for step in Provenance.all_in(folder):
         trees = {print_ for path, print_ in step.files("read").items() if path.endswith("/tree")}
+        if grown := step.files("outputs").get(os.path.join(step.home, "tree")):
+            trees = {grown}
         made = {p: f for p, f in step.files("outputs").items() if p.endswith((".gz", "/HCLG.fst"))}
         if tree != "absent" and trees == {tree} and made and not any(changed(made)):
             return True

@@ -21,6 +21,7 @@ from dtlib.io.jobs import WHOLE, Job
 from dtlib.io.origins import archives_behind, word_table_of
 from dtlib.io.specifiers import ReadSpecifier
 from dtlib.io.tables import read_table
+from dtlib.io.text import read_lines, read_symbols, read_transcripts
 from dtlib.io.transitions import TOPOLOGY, TRANSITION_MODEL
 from dtlib.types import Ints
 
@@ -141,7 +142,10 @@ def _pronunciations(lexicon: Path, words: Iterable[int]) -> dict[int, list[tuple
     """Of these words and their neighbours. Parsing a large lexicon would outlast the check."""
     wanted = {b"%d" % (word + shift) for word in words for shift in (0, *evidence.SHIFTS)}
     found: dict[int, list[tuple[int, ...]]] = {}
-    for word, phones in re.findall(rb"(?m)^(\d+)[ \t]+\d+([ \t\d]+)", lexicon.read_bytes()):
+    data = lexicon.read_bytes()
+    if b"\r" in data or b"\0" in data or not data.isascii():  # as some editor saved it
+        data = "\n".join(line for _, line in read_lines(lexicon)).encode()
+    for word, phones in re.findall(rb"(?m)^[ \t]*(\d+)[ \t]+\d+([ \t\d]+)", data):
         if word in wanted:
             found.setdefault(int(word), []).append(tuple(map(int, phones.split())))
     return found
@@ -222,8 +226,6 @@ class Trial:
 
     def of_transcripts(self, source: str, text: str, lang: str) -> str | None:
         """Whether alignments hold the phones that `lang` gives their transcripts."""
-        from dtlib.io.text import read_symbols, read_transcripts
-
         said, numbers = read_transcripts(text), read_symbols(Path(lang, "words.txt"))
         samples = (
             sample._replace(words=tuple(numbers[w] for w in said[sample.key] if w in numbers))

@@ -60,6 +60,11 @@ def scores_that_fall():
         write(f"exp/tri/decode/wer_{weight}_0.0", f"%WER {30 - weight}.5 [ 1 / 2 ]")
 
 
+def decoded_without_transforms():
+    write("exp/tri/adapted", "")
+    write("exp/tri/decode/log/decode.1.log", "# gmm-latgen-faster exp/tri/final.mdl")
+
+
 FAILED = """# gmm-est exp/tri/3.mdl
 # Started at noon
 ERROR (gmm-est[5.5]:Read()) std::bad_alloc
@@ -85,7 +90,7 @@ DAMAGE = [
     ("exp/tri", lambda: write("exp/tri/log/update.3.log", FAILED), "255: .*bad_alloc.*of memory"),
     ("exp/tri", lambda: write("exp/tri/log/acc.log", "# Started at noon\n"), "or was killed"),
     ("exp/tri/graph", lambda: copy("exp/mono/graph/HCLG.fst", "exp/tri/graph"), "another tree"),
-    ("exp/tri/decode", lambda: write("exp/tri/adapted", ""), "no fMLLR transforms"),
+    ("exp/tri/decode", decoded_without_transforms, "no fMLLR transforms"),
     ("exp/tri/decode", lambda: write("exp/tri/delta_opts", "--delta-order=1"), "26 .* needs 39"),
     ("exp/tri/decode", lambda: write("exp/tri/cmvn_opts", "--norm-vars=true"), "are unlike those"),
     ("exp/tri/decode", lambda: remake_features(lambda m: m[2:]), "features made again"),

@@ -135,7 +135,10 @@ def check_features(company: Company, found: Explanation) -> None:
         return
     home, adapted = path.parent, path.suffix != ".alimdl"
     lacking = adapted and transforms is None and is_adapted(home)
-    if lacking and found.kinds != ["model"]:
+    # Lattices may have been made with transforms from elsewhere, which only their log would show.
+    if lacking and (
+        "alignments" in found.kinds or Path(found.directory, "log/decode.1.log").exists()
+    ):
         found.errors.append(
             f"{path} was trained on adapted features, but no fMLLR transforms (trans.*) go with "
             f"{found.directory}; use steps/decode_fmllr.sh or steps/align_fmllr.sh"

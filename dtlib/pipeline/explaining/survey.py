@@ -24,7 +24,7 @@ _IN_A_LOG = {
     "data": re.compile(rf"{_NAME}/split\d+\w*/\d+/"),
     "lang": re.compile(rf"{_NAME}/(?:L\.fst|topo)\b"),
     "model": re.compile(r"([^\s'\"=:]+\.(?:ali)?mdl)\b"),
-    "transforms": re.compile(rf"{_NAME}/trans\.\d+"),
+    "transforms": re.compile(r"(?<=--transform-dir=)[^\s'\"]+|[^\s'\"=:]+(?=/trans\.\d)"),
 }
 _TELLING_LOGS = ("decode.1", "align.1", "align_pass2.1", "compile_graphs.1", "acc.0.1", "acc.1.1")
 
@@ -50,6 +50,8 @@ def folders_in(top: Path) -> Iterator[Path]:
         if "data" in (kinds := kinds_of(Path(folder))):
             below.clear()
         below[:] = sorted(name for name in below if not _PASSED_OVER.fullmatch(name))
+        if "lattices" in kinds and "data" in below:
+            below.remove("data")  # only the tables that it was scored by
         if kinds:
             yield Path(folder)
 
