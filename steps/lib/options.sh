@@ -112,7 +112,7 @@ read_config() {
   for _name in "${!kaldi_fate[@]}"; do local "$_name" && unset "$_name"; done
   set +u
   # shellcheck source=/dev/null
-  . <(sed -e '1s/^\xef\xbb\xbf//' -e 's/\r$//' <"$1")
+  . <(sed -e '1s/^\xef\xbb\xbf//' -e 's/\r$//' -e 's/\r/\n/g' <"$1")
   set -u
   for _name in "${!kaldi_fate[@]}"; do
     if [[ -v $_name ]]; then kaldi_option "$_name" "${!_name}"; fi

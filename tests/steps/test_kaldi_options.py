@@ -77,7 +77,9 @@ def test_noted_or_refused(tmp_path, step, options, status, said):
 
 
 def test_a_config_file_may_hold_kaldis_options_and_the_command_line_wins(tmp_path):
-    lines = 'beam=11.0 # a comment\r\nfirst_beam=8\r\nscoring_opts="--min-lmwt 2 --max-lmwt 10"\r\n'
+    lines = (
+        'beam=11.0 # a comment\r\nfirst_beam=8 # and\rscoring_opts="--min-lmwt 2 --max-lmwt 10"\r\n'
+    )
     (tmp_path / "decode.config").write_bytes(lines.encode("utf-8-sig"))
     config = "--config", "decode.config"
     assert parsed(tmp_path, "decode", SCORING, *config).stdout == "2:10||11.0\n"
