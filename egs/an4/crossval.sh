@@ -5,7 +5,7 @@
 # makes every choice among those, and decodes the rest in full. The pooled errors go to
 # OUT-DIR/results.json and OUT-DIR/RESULTS.md. What OUT-DIR already holds is reused if it is fresh.
 #
-# A system is mono, tri, or one of those with a method from local/methods.sh, such as tri_bmmi.
+# A system is mono, tri, lda, sat, or one of those with a method from local/methods.sh, such as tri_bmmi.
 #
 # Example:
 #   egs/an4/crossval.sh --corpus an4 --systems "mono mono_bmmi" exp/crossval

@@ -45,7 +45,7 @@ method_bigram() {
   "$root/utils/mkgraph.sh" "$dir/lang" "$base" "$dir/graph"
 }
 decode_bigram() {
-  step decode.sh --nj "$nj" --model "$base/final.mdl" --tuned-on "$dir/dev" "$dir/graph" "$test" "$dir/decode"
+  decode_test --model "$base/final.mdl" --tuned-on "$dir/dev" "$dir/graph" "$dir/decode"
 }
 
 method_dlm() { step train_dlm.sh --nj "$nj" --graph "$graph" "$train" "$lang" "${base}_ali" "$dir"; }
@@ -56,8 +56,7 @@ method_bigram_dlm() {
 
 # with_dlm GRAPH-DIR: the test lattices are as wide as those that the model learns from.
 with_dlm() {
-  step decode.sh --nj "$nj" --model "$base/final.mdl" --acwt 0.1 --beam 18 --lattice-beam 10 \
-    --skip-scoring true "$1" "$test" "$dir/first_pass"
+  decode_test --model "$base/final.mdl" --acwt 0.1 --beam 18 --lattice-beam 10 --skip-scoring true "$1" "$dir/first_pass"
   step rescore_dlm.sh "$test" "$lang" "$dir/first_pass" "$dir/decode"
 }
 decode_dlm() { with_dlm "$graph"; }
