@@ -1,4 +1,4 @@
-"""A made-up corpus in the layout of CMU's AN4: audio, transcripts, a lexicon and an ARPA unigram.
+"""A made-up corpus in the layout of AN4 or LibriSpeech: audio, transcripts, a lexicon and an ARPA unigram.
 
 A phone is noise through two resonances, which glide to those of its neighbours. Speakers and single
 phones stray far enough that a recogniser confuses words. The words follow a Markov chain that the
@@ -60,15 +60,48 @@ def _speak(rng, words, voice, stray):
     return (3000 * (windows[1:, :HOP] + windows[:-1, HOP:])).ravel().astype(np.int16)
 
 
+def _write_lexicon(path):
+    path.write_text("".join(f"{word} {said}\n" for word, said in LEXICON.items()))
+
+
+def _write_arpa(path, bigram=False):
+    """Uniform; or a bigram that knows which two words usually follow each."""
+    share, backoff = f"{-np.log10(len(WORDS) + 1):.4f}", " -0.4" * bigram
+    orders = [["-99 <s>", f"{share} </s>", *(f"{share} {word}{backoff}" for word in WORDS)]]
+    if bigram:
+        pairs = [(n, (n + step) % len(WORDS)) for n in range(len(WORDS)) for step in (1, 3)]
+        orders.append([f"-0.47 {WORDS[first]} {WORDS[second]}" for first, second in pairs])
+    lines = ["\\data\\", *(f"ngram {n}={len(grams)}" for n, grams in enumerate(orders, 1))]
+    for n, grams in enumerate(orders, 1):
+        lines += ["", f"\\{n}-grams:", *grams]
+    path.write_text("\n".join([*lines, "", "\\end\\", ""]))
+
+
+def write_librispeech(folder):
+    """The same speech in LibriSpeech's layout, beside a lexicon and two ARPA files."""
+    rng = np.random.default_rng(0)
+    for part, readers in (("train-clean-5", range(10, 18)), ("dev-clean", range(20, 23))):
+        for reader in readers:
+            chapter, voice, lines = folder / part / str(reader) / "7", rng.normal(0, 0.05), []
+            chapter.mkdir(parents=True)
+            for number in range(8):
+                key, words = f"{reader}-7-{number:04}", _sentence(rng) + _sentence(rng)
+                soundfile.write(chapter / f"{key}.flac", _speak(rng, words, voice, 0.08), RATE)
+                lines.append(f"{key} {' '.join(words)}\n")
+            (chapter / f"{reader}-7.trans.txt").write_text("".join(lines))
+    _write_lexicon(folder / "lexicon.txt")
+    _write_arpa(folder / "unigram.arpa")
+    _write_arpa(folder / "bigram.arpa", bigram=True)
+    return folder
+
+
 def write_corpus(folder, train_speakers=16, test_speakers=4, utterances=8, stray=0.12):
     """`utterances` is for each speaker. The first one is the manual's: fash says YES in an251."""
     rng = np.random.default_rng(0)
     etc = folder / "etc"
     etc.mkdir(parents=True)
-    (etc / "an4.dic").write_text("".join(f"{word} {said}\n" for word, said in LEXICON.items()))
-    grams = ["-99 <s>", *(f"{-np.log10(len(WORDS) + 1):.4f} {word}" for word in ["</s>", *WORDS])]
-    lines = ["\\data\\", f"ngram 1={len(grams)}", "", "\\1-grams:", *grams, "", "\\end\\", ""]
-    (etc / "an4.lm").write_text("\n".join(lines))
+    _write_lexicon(etc / "an4.dic")
+    _write_arpa(etc / "an4.lm")
     speakers = {
         "train": ["fash", *(f"m{number:03}" for number in range(1, train_speakers))],
         "test": [f"t{number:03}" for number in range(test_speakers)],

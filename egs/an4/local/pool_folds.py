@@ -7,7 +7,7 @@ from pathlib import Path
 import click
 
 from dtlib.io.text import read_json, read_map, write_json, write_lines, write_map
-from dtlib.scoring.bootstrap import Bootstrap
+from dtlib.scoring.league import league_table
 from dtlib.scoring.results import Result
 from dtlib.script import script
 
@@ -44,34 +44,14 @@ def baseline_of(name: str) -> str | None:
 @click.argument("out_dir", metavar="OUT-DIR")
 def main(out_dir: str, results: str | None) -> None:
     """Write results.json, RESULTS.md and pooled/ for every system that all folds have decoded."""
-    out, bootstrap = Path(out_dir), Bootstrap()
+    out = Path(out_dir)
     scored = [{p.parts[-3] for p in (out / fold).glob("*/decode/score.json")} for fold in FOLDS]
     names = sorted(set.intersection(*scored), key=lambda n: (n[:4] == "nnet", n != "nnet_ce", n))
     pooled = {name: pool(out, name) for name in names}
-    figures = {}
-    lines = [
-        "| system | %WER | errors | 95% interval | against | change | p | iterations by fold |",
-        "|---|---|---|---|---|---|---|---|",
-    ]
-    for name, result in pooled.items():
-        total, interval = result.total, result.intervals(bootstrap)["speaker"]
-        histories = [out / fold / name / "training.json" for fold in FOLDS]
-        iterations = [read_json(path)["best"] for path in histories if path.exists()]
-        figures[name] = {**total.as_dict(), "interval": [interval.low, interval.high]}
-        figures[name]["iterations"] = iterations
-        comparison = ["", "", ""]
-        if (baseline := baseline_of(name)) in pooled:
-            p_value = pooled[baseline].compare(result, bootstrap)["speaker"].p_value
-            change = total.errors / pooled[baseline].total.errors - 1
-            figures[name] |= {"baseline": baseline, "change": change, "p_value": p_value}
-            shown = "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
-            comparison = [f"`{baseline}`", f"{change:+.1%}", shown]
-        cells = [f"`{name}`", f"{total.rate:.2f}", str(total.errors)]
-        cells += [f"{interval.low:.1f} to {interval.high:.1f}", *comparison]
-        lines.append(f"| {' | '.join(cells)} | {' '.join(map(str, iterations))} |")
-
+    histories = {name: [out / fold / name / "training.json" for fold in FOLDS] for name in names}
+    kept = {n: [read_json(p)["best"] for p in paths if p.exists()] for n, paths in histories.items()}
+    figures, table = league_table(pooled, baseline_of, kept)
     write_json(out / "results.json", figures)
-    table = "\n".join(lines)
     write_lines(out / "RESULTS.md", [table])
     if results is not None:
         page = Path(results).read_text() if Path(results).exists() else ""
