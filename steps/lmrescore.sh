@@ -21,9 +21,6 @@ stage=0            # <INTEGER> 2 only scores
 parse_arguments 5 "$@"
 lang=${args[0]} new=${args[1]} data=${args[2]} old=${args[3]} dir=${args[4]}
 
-[[ -z $self_loop_scale ]] || log "NOTE: --self-loop-scale has no effect: the costs of transitions are left alone"
-[[ -z $acoustic_scale ]] || log "NOTE: --acoustic-scale has no effect: nothing is pruned"
-lm=$new
 for name in G.fst G.carpa G.lm; do
   if [[ -f $new/$name ]]; then lm=$new/$name; fi
 done
@@ -39,7 +36,7 @@ if ((stage <= 1)); then
   carry_words "$old" "$dir"
   # Taking out a model that was never put in would go unnoticed.
   model=$(dirname "$old")/final.mdl
-  if [[ -f $model && -f $lang/G.fst && -f $lang/L.fst && ${self_loop_scale:-0.1} == 0.1 ]]; then
+  if [[ -f $model && -f $lang/G.fst && -f $lang/L.fst ]]; then
     difference=$(compare-lattice-lm --max-lattices=5 "$model" "$lang" "$old" 2>/dev/null) || difference=0.0
     [[ $difference == 0.0* ]] ||
       log "WARNING: was $old decoded with $lang? Its graph costs differ by $difference"
