@@ -21,6 +21,7 @@ stage=0            # <INTEGER> 2 only scores
 parse_arguments 5 "$@"
 lang=${args[0]} new=${args[1]} data=${args[2]} old=${args[3]} dir=${args[4]}
 
+lm=$new
 for name in G.fst G.carpa G.lm; do
   if [[ -f $new/$name ]]; then lm=$new/$name; fi
 done

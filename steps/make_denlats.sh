@@ -5,7 +5,8 @@
 # holds its reference. Their depth and oracle error are printed, and kept in summary.json.
 #
 # Beams that are not given are the narrowest that reach --depth on a sample, and are kept in
-# DENLAT-DIR/beams. However wide they are, --max-active bounds the cost of a frame.
+# DENLAT-DIR/beams. However wide they are, --max-active bounds the cost of a frame. The acoustic
+# scale is kept in DENLAT-DIR/acwt, and training takes it from there.
 #
 # Use an LM like the one that you test with, or the model learns to make up for the difference. On
 # a large vocabulary a weaker one, such as the default unigram, gives more varied competitors.
@@ -20,8 +21,8 @@
 lm=unigram       # <unigram|bigram|uniform|lang|FILE> unigram or bigram (of DATA/text), uniform, lang (LANG/G.fst), or an ARPA file
 graph=""         # <DIR> use this graph directory instead of making one
 model=""         # <FILE> the model; by default SRC-DIR/final.mdl
-acwt=0.1         # <POSITIVE> acoustic scale
-depth=10         # <POSITIVE> the arcs a frame to aim at
+acwt=""          # <POSITIVE> acoustic scale; by default 0.1, and 0.0625 for a GMM of over 1,000 words
+depth=""         # <POSITIVE> the arcs a frame to aim at; by default 10, and 25 with over 1,000 words
 beam=""          # <POSITIVE> the beam of the search; by default what gives that depth
 lattice_beam=""  # <SIZE> keep the paths this near the best; likewise
 max_active=5000  # <COUNT> the most tokens on a frame
@@ -36,7 +37,7 @@ parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}
 
 model=${model:-$src/final.mdl}
-require_files "$data"/{feats.scp,text,utt2spk} "$lang/phones.txt" "$model" ${graph:+"$graph/HCLG.fst"}
+require_files "$data"/{feats.scp,text,utt2spk} "$lang"/{phones,words}.txt "$model" ${graph:+"$graph/HCLG.fst"}
 claim "$dir" num_jobs
 copy_file "$lang/phones.txt" "$dir/phones.txt"
 
@@ -56,6 +57,12 @@ if [[ -z $graph ]] && ((stage <= 0)); then
 fi
 
 graph=${graph:-$dir/dengraph}
+if (($(wc -l <"$lang/words.txt") > 1000)); then
+  depth=${depth:-25}
+  if [[ -z $acwt ]] && ark-info --field=gaussians "$model" &>/dev/null; then acwt=0.0625; fi
+fi
+acwt=${acwt:-0.1} depth=${depth:-10}
+save "$dir/acwt" echo "$acwt"
 search=(--max-mem="$max_mem" --transform-dir="$(transforms_in "${transform_dir:-$src}")")
 find_beams "$dir" "$model" "$graph" "$data" "${search[@]}"
 mapfile -t beams <"$dir/beams"

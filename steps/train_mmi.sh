@@ -14,8 +14,8 @@
 . "$steps/lib/ebw.sh"
 
 num_iters=4         # <WHOLE> iterations
-boost=0             # <SIZE> boosting factor; 0.1 is usual
-acwt=0.1            # <POSITIVE> acoustic scale
+boost=0             # <SIZE> boosting factor: 0.1 is usual, and 0.5 on a few hours of a large vocabulary
+acwt=""             # <POSITIVE> acoustic scale; by default that in DENLAT-DIR/acwt, or else 0.1
 boost_by=frame      # <frame|phone> count errors by frame, as Kaldi does, or by phone, as the paper does
 numerator=alignment # <alignment|graph> or graph, for forward-backward over the transcript
 nbest=0             # <WHOLE> use N-best lists of this length from the lattices; 0 for the whole lattices
@@ -26,7 +26,8 @@ weight_tau=10       # <SIZE> smoothing of the mixture weights
 parse_arguments 5 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[4]}
 
-objective=(--criterion=mmi --acoustic-scale="$acwt" --boost="$boost" --cancel="$cancel"
+acwt=${acwt:-$(scale_of "$denlats")}
+objective=(--criterion=mmi --acoustic-scale="${acwt:-0.1}" --boost="$boost" --cancel="$cancel"
   --drop-frames="$drop_frames" --boost-by="$boost_by" --numerator="$numerator" --nbest="$nbest")
 ml=""
 if is_of_kind POSITIVE "$ml_tau"; then ml=yes; fi

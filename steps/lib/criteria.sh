@@ -3,7 +3,7 @@
 # dtlib/criteria, through criterion-info.
 option_files+=("${BASH_SOURCE[0]}")
 
-acwt=""           # <POSITIVE> acoustic scale; by default 0.1, and 1 for fd
+acwt=""           # <POSITIVE> acoustic scale; by default that in DENLAT-DIR/acwt, or else 0.1, and 1 for fd
 boost=""          # <SIZE> boosting factor, for mmi and lfmmi; 0.1 is usual
 criterion_opts="" # further options of the criterion, such as "--slope=0.3 --nbest=20"
 den_lm=lang       # <lang|uniform|PHONE-N|DIR> for lfmmi: lang (LANG/G.fst), uniform, phone-N (an N-gram), or a graph directory
@@ -25,6 +25,7 @@ choose_criterion() {
   if $on_lattices; then
     [[ $denlats != none ]] || die "the criterion $name needs a directory of lattices"
     _facts+=([lattices]="$denlats")
+    if [[ -z $acwt && -f $denlats/acwt ]]; then _options+=(--acoustic-scale="$(scale_of "$denlats")"); fi
   fi
   if [[ ,$takes, == *,priors,* && -f $alidir/final.occs ]]; then
     _options+=(--priors="$alidir/final.occs")

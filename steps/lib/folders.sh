@@ -54,6 +54,9 @@ require_transforms() {
   fi
 }
 
+# scale_of DENLAT-DIR: prints the acoustic scale that its lattices were made with, if that is known.
+scale_of() { if [[ -f $1/acwt ]]; then cat -- "$1/acwt"; fi; }
+
 # first_of FILE...: prints the first that exists, or else the last.
 first_of() {
   while (($# > 1)) && [[ ! -f $1 ]]; do shift; done

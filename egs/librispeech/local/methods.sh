@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # How each system of run.sh is trained and decoded. `method_NAME` trains $exp/NAME from the adapted
 # ML system, and may first `need` another system. No choice looks at $data/test.
-# shellcheck disable=SC2154 # run.sh sets exp, data, train, lang and nj
+# shellcheck disable=SC2154 # run.sh sets exp, data, train, lang, epochs and nj
 
 # Each step reuses its own work if that is fresh. This only saves asking one twice in a run.
 declare -A asked=()
@@ -54,10 +54,29 @@ on_lattices() {
 }
 
 method_sat_mmi() { on_lattices "$1" train_mmi.sh; }
-method_sat_bmmi() { on_lattices "$1" train_mmi.sh --boost 0.1; }
+method_sat_bmmi() { on_lattices "$1" train_mmi.sh --boost 0.5; }
 method_sat_mpe() { on_lattices "$1" train_mpe.sh; }
 method_sat_smbr() { on_lattices "$1" train_mpe.sh --criterion smbr; }
 method_sat_mce() { on_lattices "$1" train_mce.sh; }
-method_sat_fbmmi() { on_lattices "$1" train_fmmi.sh --boost 0.1; }
-method_sat_anti() { on_lattices "$1" train_antimodel.sh --boost 0.1; }
+method_sat_fbmmi() { on_lattices "$1" train_fmmi.sh --boost 0.5; }
+method_sat_anti() { on_lattices "$1" train_antimodel.sh --boost 0.5; }
 method_sat_fd() { judged train_fd.sh "$train" "$lang" "$exp/sat" "$1"; }
+
+# A small network, so that one CPU core is enough. It needs PyTorch.
+method_nnet_ce() {
+  local -a options=(--context=4 --context-step=2 --batch-size=512 --learning-rate=0.0015 --distortion=0.1
+    --buffer-size=2000000)
+  step train_nnet.sh --nj "$nj" --graph "$exp/sat/graph" --hold-out 0.04 --num-epochs "$epochs" \
+    --train-opts "${options[*]}" "$train" "$lang" "$exp/sat" "$1"
+}
+
+# The network's own alignments, and the GMM's lattices, which training rescores anyway.
+method_nnet_smbr() {
+  local ce=$exp/nnet_ce
+  need nnet_ce
+  need_lattices
+  step align_si.sh --nj "$nj" --transform-dir "$exp/sat" "$train" "$lang" "$ce" "$exp/nnet_ali"
+  step train_nnet_sequence.sh --nj "$nj" --dev "$data/dev" --dev-decode "$ce/decode_dev" \
+    --dev-transform-dir "$exp/sat/decode_dev" --acwt 0.1 --num-iters 1 --max-rejections 1 \
+    "$train" "$lang" "$exp/nnet_ali" "$exp/sat_denlats" "$1"
+}
