@@ -14,7 +14,6 @@ from numpy.typing import DTypeLike, NDArray
 
 from dtlib.errors import InputError, blame
 from dtlib.io.streams import Input, Name, Output, TruncatedError, split_offset
-from dtlib.native import pickling  # noqa: F401 - so that whatever is read can be pickled
 from dtlib.native._kernels import parse_integers, parse_reals
 from dtlib.types import Ints
 

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dtlib.native import _kernels, pickling  # noqa: F401 - for the scores beside a lattice
+from dtlib.native import _kernels
 from dtlib.posteriors import Posteriors
 from dtlib.types import Floats, Ints
 
