@@ -105,6 +105,7 @@ def estimate_fmllr(
     if alignment_model is not None and corpus.transform_dir is None:
         twin = load(alignment_model, GMM_MODEL)[0].gmm
         scorer = twin if np.array_equal(twin.offsets, gmm.offsets) else None
+    corpus._check(name, transitions, "alignments", "lattices")
     accumulate = FmllrAccumulator(gmm, scorer)
     is_silence = transitions.is_phone_in(corpus._references.silence)
     weight_of_id = np.where(is_silence, silence_weight, 1.0)

@@ -19,6 +19,7 @@ from dtlib.pipeline.tally import Tally
 if TYPE_CHECKING:
     from dtlib.hmm.transitions import TransitionModel
     from dtlib.io.features import FeatureSource
+    from dtlib.io.lang import Vocabulary
     from dtlib.lattice.arrays import Lattice
     from dtlib.pipeline.references import References
 
@@ -93,6 +94,13 @@ class Corpus:
 
         silence = None if self.silence_phones is None else tuple(self.silence_phones)
         return References(silence, self.lang, self.text)
+
+    def _vocabulary(self, words: str) -> Vocabulary:
+        """What spells the lattices as `_lattices` gives them, if `words` is offered for that."""
+        from dtlib.io.lang import Vocabulary
+        from dtlib.pipeline.renumbering import vocabulary_for
+
+        return Vocabulary(words) if self.lang else vocabulary_for(self._need("lattices"), words)
 
     def _check(self, model: str, transitions: TransitionModel, *archives: str) -> None:
         """Refuse a model that does not belong with the lang directory, or with those archives."""

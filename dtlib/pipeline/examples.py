@@ -17,7 +17,7 @@ from dtlib.io.tables import read_table
 from dtlib.lattice.arrays import Lattice
 from dtlib.pipeline.acoustics import Acoustics
 from dtlib.pipeline.corpus import Corpus
-from dtlib.pipeline.inputs import Share, check_lengths, check_origin
+from dtlib.pipeline.inputs import Share, check_alignment, check_lengths, check_origin
 from dtlib.pipeline.tally import Tally
 from dtlib.posteriors import Posteriors
 from dtlib.types import Features, Ints
@@ -95,8 +95,7 @@ class Examples(ExitStack):
     ) -> tuple[Features | None, Example]:
         if alignment is None:
             raise UnusableUtteranceError("no alignment")
-        with blame(f"{self._alignments_name}: key '{key}'"):
-            self._transitions.check_ids(alignment)
+        check_alignment(alignment, self._transitions, self.tally, self._alignments_name, key)
         lengths = {"alignment": len(alignment)}
         if lattice is not None:
             lengths["lattice"] = lattice.num_frames

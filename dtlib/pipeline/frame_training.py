@@ -156,6 +156,7 @@ def train_on_frames(
     rate = learning_rate or _USUAL_RATES[optimiser]
     settings = FrameSettings(optimiser=optimiser, learning_rate=rate, **given)
     (transitions, name), alignments = load(model, TRANSITION_MODEL), corpus._need("alignments")
+    corpus._check(name, transitions, "alignments")
     offsets = range(-context * context_step, context * context_step + 1, context_step)
     with _Frames(transitions, corpus._open_features(name), alignments, held_out) as frames:
         surveyed = frames.survey(corpus.utterances, max_skipped)

@@ -20,6 +20,7 @@ from dtlib.io.specifiers import is_specifier
 from dtlib.io.text import read_map, read_transcripts
 from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.nbest import n_best
+from dtlib.pipeline.renumbering import vocabulary_for
 from dtlib.pipeline.tally import Tally
 from dtlib.types import Ints
 
@@ -77,7 +78,7 @@ class Sources:
 
     def lattices(self, source: str, tally: Tally) -> Iterator[tuple[str, Lattice, dict[int, str]]]:
         """Each with the spellings of its words."""
-        vocabulary = self.vocabulary
+        vocabulary = vocabulary_for(source, str(self.vocabulary._path))
         for key, lattice in read_share(source, "lat", LATTICE):
             with tally.attempt(key, source):
                 if not lattice.num_arcs:

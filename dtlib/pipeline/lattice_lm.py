@@ -4,12 +4,11 @@ from itertools import islice
 from pathlib import Path
 
 from dtlib.hmm.transitions import TransitionModel
-from dtlib.io.encoding import read_object
-from dtlib.io.fsts import FST
 from dtlib.io.lang import LangDirectory
 from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.lattice.paths import best_path
 from dtlib.pipeline.corpus import Corpus, load
+from dtlib.pipeline.renumbering import read_grammar
 from dtlib.pipeline.tally import Tally
 from dtlib.search.costs import LanguageModelCosts, cheapest
 
@@ -25,7 +24,7 @@ def measure_lm_difference(
     lattices.
     """
     directory, tally = LangDirectory(corpus._need("lang")), corpus._tally("lattices")
-    grammar = read_object(directory.path / "G.fst", FST)
+    grammar = read_grammar(directory)
     costs = LanguageModelCosts(directory.lexicon, load(model, TRANSITION_MODEL)[0])
     for key, lattice in islice(corpus._lattices(tally), max_lattices):
         with tally.attempt(key, tally.source):

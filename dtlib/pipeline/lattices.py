@@ -70,7 +70,8 @@ def cut_lattices(
     lang = corpus.lang
     if unit == "word" and lang is None:
         raise InputError("--unit=word needs --lang")
-    transitions, tally = load(model, TRANSITION_MODEL)[0], corpus._tally("lattices")
+    (transitions, name), tally = load(model, TRANSITION_MODEL), corpus._tally("lattices")
+    corpus._check(name, transitions, "lattices")
     words = LangDirectory(lang).word_boundaries if unit == "word" and lang else None
     cutter = Cutter(transitions, words)
     with TableWriter(out, LATTICE) as writer:

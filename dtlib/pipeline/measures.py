@@ -64,13 +64,13 @@ def measure_oracle(
     The corpus's lang directory or the symbol table `words` numbers the words. The paths' words go
     to the wspecifier `out`; the scales choose among paths that are equally close.
     """
-    from dtlib.io.lang import LangDirectory, Vocabulary
+    from dtlib.io.lang import LangDirectory
     from dtlib.pipeline.transcripts import read_text
 
     text, lang = corpus._need("text"), corpus.lang
     if words is not None and lang is not None:
         raise ConflictError("Give --words or --lang, not both.")
-    vocabulary, unknown = None if words is None else Vocabulary(words), _UNMATCHED
+    vocabulary, unknown = None if words is None else corpus._vocabulary(words), _UNMATCHED
     if lang is not None:
         directory = LangDirectory(lang)
         vocabulary, unknown = directory.words, directory.oov or _UNMATCHED

@@ -68,11 +68,10 @@ def write_nbest(
     A wspecifier gets linear lattices. A directory gets text, lm_cost and ac_cost, with the words
     spelled by the symbol table `words`. The scales only rank the paths.
     """
-    from dtlib.io.lang import Vocabulary
     from dtlib.io.sequences import INTEGERS
     from dtlib.lattice.nbest import n_best
 
-    vocabulary = None if words is None else Vocabulary(words)
+    vocabulary = None if words is None else corpus._vocabulary(words)
     tally = corpus._tally("lattices")
     with ExitStack() as stack:
         if is_specifier(out):

@@ -2,7 +2,6 @@
 
 from contextlib import ExitStack
 
-from dtlib.io.lang import Vocabulary
 from dtlib.io.sequences import INTEGERS, TOKENS
 from dtlib.io.tables import TableWriter
 from dtlib.lattice.paths import best_path
@@ -24,7 +23,7 @@ def write_best_paths(
     alignments_out: str | None = None,
 ) -> Tally:
     """Write each lattice's best words: as numbers, or spelled by the symbol table `words`."""
-    vocabulary = None if words is None else Vocabulary(words)
+    vocabulary = None if words is None else corpus._vocabulary(words)
     tally = corpus._tally("lattices")
     with ExitStack() as stack:
         if vocabulary is None:

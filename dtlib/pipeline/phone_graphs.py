@@ -24,6 +24,7 @@ def make_phone_graph(
 ) -> tuple[Fst, Tally]:
     """An n-gram of the alignments' phones, as HMMs in context. Its outputs are phones."""
     (transitions, name), tally = load(model, TRANSITION_MODEL), corpus._tally("alignments")
+    corpus._check(name, transitions, "alignments")
 
     def sequences() -> Iterator[list[int]]:
         for key, alignment in corpus._share.read(tally.source, "ali", INTEGERS):

@@ -20,7 +20,7 @@ from dtlib.io.features import FeatureSource, open_spliced
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
 from dtlib.pipeline.acoustics import Acoustics, Model, load_transitions
-from dtlib.pipeline.corpus import Corpus, check_whole, load
+from dtlib.pipeline.corpus import IN_MEMORY, Corpus, check_whole, load
 from dtlib.pipeline.inputs import check_lengths
 from dtlib.pipeline.messages import log
 from dtlib.pipeline.tally import Tally
@@ -35,6 +35,7 @@ def _speech(
     """The frames of speech, with their pdfs, of at most `most` evenly spread utterances."""
     check_whole(corpus)
     is_silence = transitions.is_phone_in(corpus._references.silence)
+    corpus._check(IN_MEMORY, transitions, "alignments")
     stride = -(-len(source.keys()) // most) or 1
     for key, alignment in islice(
         corpus._share.read(tally.source, "ali", INTEGERS), 0, None, stride

@@ -100,7 +100,8 @@ def learn_pronunciations(
     """
     check_whole(corpus)
     lang, tally = LangDirectory(corpus._need("lang")), corpus._tally("alignments")
-    transitions, phones = load(model, TRANSITION_MODEL)[0], _Phones(lang)
+    (transitions, name), phones = load(model, TRANSITION_MODEL), _Phones(lang)
+    corpus._check(name, transitions, "alignments")
     dictionary = _read(str(lexicon), lexicon_columns, lang, phones)
     known = {entry[:2] for entry in dictionary.pronunciations}
     transcripts, counts = Transcripts(corpus._need("text"), lang), PronunciationCounts()

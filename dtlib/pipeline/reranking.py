@@ -6,7 +6,6 @@ from typing import Any
 from dtlib.dlm.hypotheses import Words
 from dtlib.dlm.model import LinearModel
 from dtlib.errors import blame
-from dtlib.io.lang import Vocabulary
 from dtlib.io.lattices import LATTICE
 from dtlib.io.linear_models import read_linear_model
 from dtlib.io.tables import TableWriter
@@ -50,7 +49,7 @@ def rescore_with_dlm(
     from dtlib.dlm.lattices import Rescorer
 
     linear = model if isinstance(model, LinearModel) else read_linear_model(model)
-    vocabulary = Vocabulary(words)
+    vocabulary = corpus._vocabulary(words)
     with blame("the model" if linear is model else model):
         rescore = Rescorer(linear, 1 / lm_weight)
     tally = corpus._tally("lattices")

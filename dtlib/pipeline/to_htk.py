@@ -7,11 +7,11 @@ from dtlib.errors import InputError
 from dtlib.io.features import FeatureSource
 from dtlib.io.htk import parse_kind, write_htk_features, write_mlf
 from dtlib.io.jobs import WHOLE, Job
-from dtlib.io.lang import Vocabulary
 from dtlib.io.slf import write_slf
 from dtlib.io.text import read_transcripts, write_lines
 from dtlib.pipeline.guards import ConflictError, all_or_nothing, check_choice
 from dtlib.pipeline.inputs import Share
+from dtlib.pipeline.renumbering import vocabulary_for
 from dtlib.pipeline.tally import Tally
 
 __all__: list[str] = []
@@ -56,7 +56,7 @@ def export_htk(
     elif kind == "slf":
         if words is None:
             raise ConflictError("lattices need --words")
-        vocabulary = Vocabulary(words)
+        vocabulary = vocabulary_for(source, words)
         for key, lattice in share.lattices(source, tally):
             with tally.attempt(key, source):
                 spelled = vocabulary.spell(lattice.word[lattice.word != 0])

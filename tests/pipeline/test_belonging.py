@@ -57,6 +57,8 @@ def test_alignments_of_another_tree(source):
         lambda: pipeline.accumulate(TRI, corpus, MMI),
         lambda: pipeline.accumulate_alignments(TRI, corpus),
         lambda: pipeline.make_tree(TRI, corpus),
+        lambda: pipeline.make_phone_graph(TRI, corpus),
+        lambda: pipeline.estimate_fmllr(TRI, replace(corpus, lattices=None), "ark:out"),
     ):
         with pytest.raises(InputError, match=r"ali\.\d\.gz: key .* do not belong .* another tree"):
             job()
@@ -169,6 +171,20 @@ def test_references_are_found_in_a_graph_with_other_numbers(tiny):
     os.remove("exp/mono/graph_other/words.txt")
     with pytest.raises(InputError, match=r"HCLG.fst does not belong with data/lang/words.txt"):
         strangers.decode("exp/mono/graph_other", "bare", **known)
+
+
+def test_every_tool_spells_lattices_by_their_own_words(tiny):
+    strangers.with_another_word(tiny)
+    shutil.copy("other/words.txt", source := "exp/mono/decode_other")
+
+    def spelled(lang):
+        words, corpus = f"{lang}/words.txt", Corpus(lattices=source, text="data/test/text")
+        pipeline.write_best_paths(corpus, "ark,t:best", words=words)
+        lists = pipeline.read_nbest(source, lang=lang, n=2, ref="data/test/text")
+        oracle = pipeline.measure_oracle(corpus, words=words).figures
+        return Path("best").read_text(), repr(lists[0]), oracle
+
+    assert spelled("data/lang") == spelled("other")
 
 
 def test_a_judge_reads_lattices_in_the_numbers_of_its_lang(tiny):
