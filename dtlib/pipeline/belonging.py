@@ -146,6 +146,22 @@ def _is_vouched_for(folder: str | Path, home: Path) -> bool:
     return False
 
 
+def doubts_of_features(named: list[str], output: str) -> Iterator[str]:
+    """Our default MFCCs have the shape of Kaldi's, so a model that Kaldi trained accepts them."""
+    folders = [Path(name).parent if name.endswith("mdl") else Path(name) for name in named]
+    homes = [home for home in [*folders, Path(output).parent] if (home / "final.mdl").exists()]
+    ours = [Path(name) for name in named if os.path.exists(f"{name}/provenance/make_mfcc.json")]
+    if not (ours and homes) or (homes[0] / "provenance").exists():  # spare the import
+        return
+    from dtlib.pipeline.front_end_choice import recorded_front_end, trained_by_kaldi
+
+    if trained_by_kaldi(homes[0]) and recorded_front_end(ours[0]) == "psf":
+        yield (
+            f"Kaldi seems to have trained {homes[0] / 'final.mdl'}, but {ours[0]} has dtlib's "
+            "default MFCCs; if Kaldi made its features too, run make_mfcc.sh --front-end kaldi"
+        )
+
+
 def check_step(required: list[str], named: list[str], transforms: str, *, called: bool) -> None:
     """Refuse a step's inputs before it changes anything, from the files and folders that it names.
 

@@ -1,5 +1,7 @@
 """From audio to features and CMVN statistics."""
 
+import shutil
+
 import numpy as np
 import pytest
 import soundfile
@@ -43,3 +45,19 @@ def test_a_wrong_rate_leaves_no_output(wav, tmp_path):
     error = refused("make-mfcc", "--sample-frequency=8000", tmp_path, tmp_path / "out.ark")
     assert "wav.scp: key 'a': the audio's rate is 16000" in error
     assert not list(tmp_path.glob("*out*"))
+
+
+@pytest.mark.parametrize("front_end", ["psf", "kaldi"])
+def test_default_features_for_a_model_of_kaldi_draw_a_warning(tiny, tmp_path, front_end):
+    model, data = tmp_path / "theirs", tmp_path / "data"
+    model.mkdir()
+    for name in ("final.mdl", "final.occs", "tree", "cmvn_opts"):  # Kaldi leaves no provenance
+        shutil.copy(tiny / "exp/mono" / name, model)
+    shutil.copytree(tiny / "data/test", data)
+    (data / "provenance").mkdir(exist_ok=True)
+    (data / "provenance/make_mfcc.json").write_text("{}")
+    (data / "front_end").write_text(f"{front_end}\n")
+    said = run(
+        ROOT / "steps/align_si.sh", "--nj=1", data, tiny / "data/lang", model, tmp_path / "ali"
+    )
+    assert ("--front-end kaldi" in said.stderr) == (front_end == "psf")

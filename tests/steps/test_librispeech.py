@@ -1,4 +1,4 @@
-"""The LibriSpeech recipe, and so the whole ML ladder, on a made-up corpus in LibriSpeech's layout."""
+"""The LibriSpeech recipe, and so the whole ML ladder, on a made-up corpus in that layout."""
 
 import json
 
@@ -28,7 +28,10 @@ def out(inputs, tmp_path_factory):
 
 
 def test_the_results_are_the_errors_of_each_decoding(out):
-    results, said = json.loads((out / "results.json").read_text()), read_transcripts(out / "data/test/text")
+    results, said = (
+        json.loads((out / "results.json").read_text()),
+        read_transcripts(out / "data/test/text"),
+    )
     assert list(results) == ["sat", "sat_bmmi", "sat_big", "sat_bmmi_big"]
     for name, figures in results.items():
         system = name.removesuffix("_big")
@@ -52,7 +55,9 @@ def test_every_nth_utterance_is_tested_and_none_of_them_is_tuned_on(inputs, out)
 def test_an_adapted_model_is_not_run_on_plain_features(out):
     sat = out / "exp/sat"
     for system in (sat, out / "exp/sat_bmmi"):
-        message = refused(ROOT / "steps/decode.sh", sat / "graph", out / "data/test", system / "plain")
+        message = refused(
+            ROOT / "steps/decode.sh", sat / "graph", out / "data/test", system / "plain"
+        )
         assert "decode_fmllr.sh" in message
 
 

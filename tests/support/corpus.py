@@ -1,4 +1,4 @@
-"""A made-up corpus in the layout of AN4 or LibriSpeech: audio, transcripts, a lexicon and an ARPA unigram.
+"""A made-up corpus in the layout of AN4 or LibriSpeech: audio, transcripts, a lexicon and LMs.
 
 A phone is noise through two resonances, which glide to those of its neighbours. Speakers and single
 phones stray far enough that a recogniser confuses words. The words follow a Markov chain that the

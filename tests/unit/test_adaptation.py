@@ -57,9 +57,8 @@ def test_fmllr_maximises_the_expected_log_likelihood(seed, update):
 
     stats = FmllrAccumulator(gmm)(frames, clean, *pairs(pdfs))
     (best,), none = best_transforms([stats], update), np.eye(3, 4)
-    free = {"full": none * 0 + 1, "diag": none + [0, 0, 0, 1], "offset": none * 0 + [0, 0, 0, 1]}[
-        update
-    ]
+    offset = np.tile([0, 0, 0, 1], (3, 1))
+    free = {"full": np.ones((3, 4)), "diag": none + offset, "offset": offset}[update]
     assert np.abs(numerical_gradient(expected, best) * free).max() < 2e-3
     np.testing.assert_allclose(best * (1 - free), none * (1 - free), atol=1e-9)
     gain = (stats.objective(best) - stats.objective(none)) / 400

@@ -12,7 +12,7 @@ from dtlib.errors import DtlibError
 from dtlib.io.ledger import VARIABLE, Ledger, is_within
 from dtlib.io.origins import numbered, word_table_of
 from dtlib.io.provenance import Provenance, why_stale
-from dtlib.pipeline.belonging import check_step
+from dtlib.pipeline.belonging import check_step, doubts_of_features
 
 _HELP = """\
 Usage: step-record [OPTIONS] ACTION DIR [STEP]
@@ -94,6 +94,8 @@ def _check_inputs(given: argparse.Namespace) -> None:
     names = [given.options.get("model", ""), *given.argument, given.options.get("graph", "")]
     named = [name for name in names if name and os.path.realpath(name) != home]
     check_step(given.input, named, transforms, called=bool(os.environ.get(VARIABLE)))
+    for doubt in () if os.environ.get(VARIABLE) else doubts_of_features(named, given.directory):
+        _log(given, f"WARNING: {doubt}")
     if transforms and not numbered(transforms, "trans", ""):
         _log(given, f"WARNING: {transforms} has no trans.1, so --transform-dir has no effect")
 

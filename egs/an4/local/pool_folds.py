@@ -49,7 +49,9 @@ def main(out_dir: str, results: str | None) -> None:
     names = sorted(set.intersection(*scored), key=lambda n: (n[:4] == "nnet", n != "nnet_ce", n))
     pooled = {name: pool(out, name) for name in names}
     histories = {name: [out / fold / name / "training.json" for fold in FOLDS] for name in names}
-    kept = {n: [read_json(p)["best"] for p in paths if p.exists()] for n, paths in histories.items()}
+    kept = {
+        n: [read_json(p)["best"] for p in paths if p.exists()] for n, paths in histories.items()
+    }
     figures, table = league_table(pooled, baseline_of, kept)
     write_json(out / "results.json", figures)
     write_lines(out / "RESULTS.md", [table])

@@ -32,7 +32,7 @@ def rank(name: str) -> tuple[bool, bool, int, str]:
 @click.argument("out_dir", metavar="OUT-DIR")
 @click.argument("decodings", metavar="DECODE-DIR...", nargs=-1, required=True)
 def main(out_dir: str, decodings: tuple[str, ...]) -> None:
-    """Write results.json and RESULTS.md, from scored directories NAME/decode and NAME/decode_big."""
+    """Write results.json and RESULTS.md, from scored NAME/decode and NAME/decode_big."""
     folders = {f.parent.name + f.name.removeprefix("decode"): f for f in map(Path, decodings)}
     results = {name: read_result(folders[name]) for name in sorted(folders, key=rank)}
     histories = {name: folder.parent / "training.json" for name, folder in folders.items()}
