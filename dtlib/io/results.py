@@ -82,7 +82,8 @@ def _evidence(entry: object) -> Evidence | None:
         return None
     known = {name: value for name, value in found.items() if value is not None}
     absent: dict[str, Any] = {"speakers": 0, "clear": False, "words": 0, "unit": "speaker"}
-    return Evidence(**found | absent | {"units": found["speakers"] or 0} | known)
+    absent["units"] = found["speakers"] or 0
+    return Evidence(**found | absent | known)
 
 
 def read_history(name: Name) -> History:

@@ -51,7 +51,7 @@ def test_a_wrong_rate_leaves_no_output(wav, tmp_path):
 def test_default_features_for_a_model_of_kaldi_draw_a_warning(tiny, tmp_path, front_end):
     model, data = tmp_path / "theirs", tmp_path / "data"
     model.mkdir()
-    for name in ("final.mdl", "final.occs", "tree", "cmvn_opts"):  # Kaldi leaves no provenance
+    for name in ("final.mdl", "final.occs", "tree"):  # Kaldi leaves no provenance
         shutil.copy(tiny / "exp/mono" / name, model)
     shutil.copytree(tiny / "data/test", data)
     (data / "provenance").mkdir(exist_ok=True)

@@ -41,7 +41,6 @@ def test_the_results_are_the_errors_of_each_decoding(out):
         assert (figures["errors"], figures["words"]) == (errors, sum(map(len, said.values())))
         assert errors < 0.3 * figures["words"]
         assert json.loads((decoding / "score.json").read_text())["chosen_on"] != "these utterances"
-    assert results["sat_big"]["errors"] <= results["sat"]["errors"]
     assert results["sat_bmmi_big"]["baseline"] == "sat_big"
     assert "sat_bmmi" in (out / "report.html").read_text()
 

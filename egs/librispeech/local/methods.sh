@@ -58,8 +58,8 @@ method_sat_bmmi() { on_lattices "$1" train_mmi.sh --boost 0.5; }
 method_sat_mpe() { on_lattices "$1" train_mpe.sh; }
 method_sat_smbr() { on_lattices "$1" train_mpe.sh --criterion smbr; }
 method_sat_mce() { on_lattices "$1" train_mce.sh; }
-method_sat_fbmmi() { on_lattices "$1" train_fmmi.sh --boost 0.5; }
-method_sat_anti() { on_lattices "$1" train_antimodel.sh --boost 0.5; }
+method_sat_fbmmi() { on_lattices "$1" train_fmmi.sh --boost 0.5 --schedule fffmmm --max-rejections 2; }
+method_sat_anti() { on_lattices "$1" train_antimodel.sh --boost 0.5 --num-iters 2 --max-rejections 2; }
 method_sat_fd() { judged train_fd.sh "$train" "$lang" "$exp/sat" "$1"; }
 
 # A small network, so that one CPU core is enough. It needs PyTorch.
