@@ -12,7 +12,7 @@ from dtlib.pipeline.beams import narrowest
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.report import make_report
 
-from support import tool_main
+from support import ROOT, run, tool_main
 
 ONE_SENTENCE = """\\data\\
 ngram 1=3
@@ -148,3 +148,19 @@ def test_the_judges_counts_are_those_of_scoring_and_reach_the_report(tiny, tmp_p
     page = make_report("", [read_experiment(tmp_path, "mmi")], Bootstrap(10)).html
     for part in ("Results on dev<", "<td>16 speakers</td>", ">a clear gain<"):
         assert part in page
+
+
+def test_the_studys_table_sets_verdicts_beside_the_test_speakers(tmp_path):
+    folder, speakers = tmp_path / "corpus/4", "abcdefgh"
+    counts = {"ml/final": 10, "judged/x/final": 8, "unjudged/x/1": 7, "unjudged/x/2": 15}
+    errors = {f"{name}.mdl": dict.fromkeys(speakers, n) for name, n in counts.items()}
+    files = {
+        "tested.json": {"words": dict.fromkeys(speakers, 50), "errors": errors},
+        "judged/x/training.json": {"best": 1, "evidence": {"clear": True}},
+        "unjudged/x/training.json": {"best": 2},
+    }
+    for name, content in files.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(json.dumps(content))
+    table = run(ROOT / "egs/judge/local/tabulate_runs.py", "--settings=x", tmp_path, folder).stdout
+    assert "| **all** | 1 | 1 | 1 | 0 | 0 | 0 | 1 | 80 | 16 | 24 |" in table

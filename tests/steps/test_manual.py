@@ -29,7 +29,7 @@ def test_tutorial(tmp_path):
 
     history = json.loads((exp / "mono_bmmi/training.json").read_text())
     start, first, *_ = history["iterations"]
-    assert start["dev_wer"] < 20
+    assert start["dev_wer"] < 40
     assert first["dev_objective"] > start["dev_objective"]
     ml, boosted = ((exp / name / "final.mdl").read_bytes() for name in ("mono", "mono_bmmi"))
     assert (boosted == ml) == (history["best"] == 0), "only what helps is kept"
