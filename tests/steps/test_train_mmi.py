@@ -52,3 +52,15 @@ def test_boosted_mmi_lowers_the_errors_of_what_it_was_trained_on(tiny, tmp_path)
     output = tmp_path / """it's a "model" $x"""
     run(TRAIN, "--boost=0.1", "--tau=20", "--num-iters=2", "--nj=1", *INPUTS, output, cwd=tiny)
     assert errors(output / "final.mdl") < 0.8 * errors(output / "0.mdl")
+
+
+def test_a_large_vocabulary_sets_the_scale_of_lattices_and_so_of_training(tiny, tmp_path):
+    lang, lattices = shutil.copytree(tiny / "data/lang", tmp_path / "lang"), tmp_path / "denlats"
+    with open(lang / "words.txt", "a") as table:
+        table.writelines(f"rare{number} {number}\n" for number in range(100, 1100))
+    inputs = ["data/train", lang, "exp/mono_ali", lattices]
+    run(ROOT / "steps/make_denlats.sh", "--nj=1", "--lattice-beam=5", *inputs, cwd=tiny)
+    assert "--acoustic-scale=0.0625" in (lattices / "log/decode.1.log").read_text()
+    for step, name in ((TRAIN, "mmi"), (ROOT / "steps/train_mpe.sh", "mpe")):
+        run(step, "--num-iters=1", *inputs, tmp_path / name, cwd=tiny)
+        assert "--acoustic-scale=0.0625" in (tmp_path / name / "log/acc.0.1.log").read_text()
