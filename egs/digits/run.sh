@@ -63,7 +63,7 @@ if due 4 "boosted MMI"; then
 fi
 
 if due 5 "decoding the test voices"; then
-  "$steps/decode.sh" "${jobs[@]}" --tuned-on "$exp/mono_held_out/dev_start" \
+  "$steps/decode.sh" "${jobs[@]}" --tuned-on "$exp/mono_held_out/dev" \
     "$exp/mono/graph" "$data/test" "$exp/mono/decode" >&2
   "$steps/decode.sh" "${jobs[@]}" --tuned-on "$exp/mono_bmmi/dev" \
     "$exp/mono/graph" "$data/test" "$exp/mono_bmmi/decode" >&2

@@ -30,4 +30,4 @@ if [[ $name == sat ]]; then align=align_fmllr.sh; fi
 step "$align" --nj "$nj" "$data" "$lang" "$dir" "${dir}_ali"
 $judged || exit 0
 "$root/utils/mkgraph.sh" "$lang" "$dir" "$dir/graph"
-step hold_out.sh --nj 1 --share 0.25 --graph "$dir/graph" "$data" "$lang" "${dir}_ali" "${dir}_held_out"
+step hold_out.sh --nj 1 --share 0.25 --folds 1 --graph "$dir/graph" "$data" "$lang" "${dir}_ali" "${dir}_held_out"
