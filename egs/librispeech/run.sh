@@ -22,19 +22,19 @@ recipe=$(cd "$(dirname "$0")" && pwd)
 cmd=$train_cmd
 usual="sat sat_bmmi"
 
-corpus=""               # <DIR> the folder that holds the sets, as they are distributed
-lexicon=""              # <FILE|DIR> a lexicon, or a Kaldi dict directory
-lm=""                   # <FILE> the ARPA model of the graph
-big_lm=""               # <FILE> an ARPA model to rescore with
-train_set=train-clean-5 # one set, or several with commas
-dev_set=dev-clean       # where choices are made
-test_set=dev-clean      # where results are measured
-every=1                 # <COUNT> test on every Nth utterance
-dev_size=340            # <COUNT> the most dev utterances
-speeds=""               # <WEIGHTS> train on copies at these speeds, such as 0.9,1.0,1.1
-epochs=4                # <COUNT> of a network's cross-entropy training
-systems=$usual          # the systems to build
-nj=$train_jobs          # <COUNT> parallel jobs
+corpus=""                 # <DIR> the folder that holds the sets, as they are distributed
+lexicon=""                # <FILE|DIR> a lexicon, or a Kaldi dict directory
+lm=""                     # <FILE> the ARPA model of the graph
+big_lm=""                 # <FILE> an ARPA model to rescore with
+train_set="train-clean-5" # one set, or several with commas
+dev_set=dev-clean         # where choices are made
+test_set=dev-clean        # where results are measured
+every=1                   # <COUNT> test on every Nth utterance
+dev_size=340              # <COUNT> the most dev utterances
+speeds=""                 # <WEIGHTS> train on copies at these speeds, such as 0.9,1.0,1.1
+epochs=4                  # <COUNT> of a network's cross-entropy training
+systems=$usual            # the systems to build
+nj=$train_jobs            # <COUNT> parallel jobs
 parse_arguments 1 "$@"
 [[ -n $corpus && -n $lexicon && -n $lm ]] || die "--corpus, --lexicon and --lm are needed; see --help"
 out=${args[0]} data=${args[0]}/data exp=${args[0]}/exp
