@@ -57,7 +57,7 @@ def test_an_adapted_model_is_not_run_on_plain_features(out):
         message = refused(
             ROOT / "steps/decode.sh", sat / "graph", out / "data/test", system / "plain"
         )
-        assert "decode_fmllr.sh" in message
+        assert "no fMLLR transform" in message
 
 
 def test_an_unknown_system_is_refused_before_any_work(inputs, tmp_path):

@@ -22,7 +22,7 @@ def main(**given: Any) -> None:
     Nothing is written. The status is 1 if there are errors.
 
     \b
-    Examples:
+    Example:
       explain-dir --problems data exp
       explain-dir data/train data/lang exp/tri_ali exp/tri_denlats
     """
