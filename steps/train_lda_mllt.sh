@@ -44,13 +44,9 @@ new_pass() {
 
 pass=$dir/passes/0 aligned=$dir/passes/tree
 new_pass "$pass"
-mkdir -p "$aligned/log"
-save "$aligned/num_jobs" echo 1
 run "$dir/log/lda.log" make-lda --dim="$dim" --lang="$lang" --feature-dir="$pass" --utterances="$data/utt2spk" \
   "$alidir/final.mdl" "$data" "$alidir" "$pass/final.mat"
-run "$aligned/log/tree.log" make-tree --max-leaves="$leaves" --min-gain="$min_gain" --context-width="$context_width" \
-  --central-position="$central_position" --feature-dir="$pass" --utterances="$data/utt2spk" \
-  --write-ali="ark:$aligned/ali.1.gz" "$alidir/final.mdl" "$lang" "$data" "$alidir" "$dir/tree" "$pass/0.mdl"
+grow_tree "$leaves" "$data" "$lang" "$alidir" "$pass" "$aligned" "$dir/tree"
 
 for n in "${!parts[@]}"; do
   if ((n > 0)); then

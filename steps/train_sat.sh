@@ -40,16 +40,12 @@ new_pass() {
 
 pass=$dir/passes/0 aligned=$dir/passes/tree
 new_pass "$pass"
-mkdir -p "$aligned/log"
-save "$aligned/num_jobs" echo 1
 if [[ -f $alidir/trans.1 ]]; then
   deal-transforms --num-jobs="$nj" "$data" "$alidir" "ark:$pass/trans.%"
 else
   estimate_fmllr "$nj" "$data" "$lang" "$alidir/final.mdl" "$pass" --alignments="$alidir"
 fi
-run "$aligned/log/tree.log" make-tree --max-leaves="$leaves" --min-gain="$min_gain" --context-width="$context_width" \
-  --central-position="$central_position" --feature-dir="$pass" --utterances="$data/utt2spk" \
-  --write-ali="ark:$aligned/ali.1.gz" "$alidir/final.mdl" "$lang" "$data" "$alidir" "$dir/tree" "$pass/0.mdl"
+grow_tree "$leaves" "$data" "$lang" "$alidir" "$pass" "$aligned" "$dir/tree"
 
 for n in "${!parts[@]}"; do
   if ((n > 0)); then

@@ -145,6 +145,18 @@ train_ml() {
   ln -sf "${#plan[@]}.mdl" "$dir/final.mdl"
 }
 
+# grow_tree LEAVES DATA LANG ALI-DIR PASS NEW-ALI-DIR TREE: on PASS's features, as the step's options
+# say. It leaves PASS/0.mdl, and the alignments converted to it.
+# shellcheck disable=SC2154 # the step has those options
+grow_tree() {
+  local data=$2 alidir=$4 pass=$5 converted=$6
+  mkdir -p "$converted/log"
+  save "$converted/num_jobs" echo 1
+  run "$converted/log/tree.log" make-tree --max-leaves="$1" --min-gain="$min_gain" --context-width="$context_width" \
+    --central-position="$central_position" --feature-dir="$pass" --utterances="$data/utt2spk" \
+    --write-ali="ark:$converted/ali.1.gz" "$alidir/final.mdl" "$3" "$data" "$alidir" "$7" "$pass/0.mdl"
+}
+
 # adopt_pass PASS ALI-DIR DIR: makes the last pass of a training, with the last alignments, its result.
 adopt_pass() {
   local file

@@ -2,14 +2,12 @@
 # Builds and decodes a system named BASE or BASE_METHOD in $exp, and whatever it depends on. The
 # caller sets `exp`, `train`, `test`, `lang` and `nj`. No choice looks at $test.
 # shellcheck disable=SC2154 # the caller sets those
+# shellcheck source=../../../steps/lib/recipes.sh
+. "$root/steps/lib/recipes.sh"
 # shellcheck source=methods.sh
 . "$recipe/local/methods.sh"
 
 declare -A rung_below=([tri]=mono [lda]=tri [sat]=lda)
-
-# Each step reuses its own work if that is fresh. This only saves asking one twice in a run.
-declare -A asked=()
-first_time() { [[ ! -v asked[$exp/$1] ]] && asked[$exp/$1]=yes; }
 
 # checked STEP OPTION... INPUT...: a training step, judged by the base system's held-out speakers.
 checked() { step "$1" --nj "$nj" --pilot "${base}_held_out" "${@:2}" "$dir"; }

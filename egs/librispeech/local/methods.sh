@@ -2,10 +2,8 @@
 # How each system of run.sh is trained and decoded. `method_NAME` trains $exp/NAME from the adapted
 # ML system, and may first `need` another system. No choice looks at $data/test.
 # shellcheck disable=SC2154 # run.sh sets exp, data, train, lang, epochs and nj
-
-# Each step reuses its own work if that is fresh. This only saves asking one twice in a run.
-declare -A asked=()
-first_time() { [[ ! -v asked[$1] ]] && asked[$1]=yes; }
+# shellcheck source=../../../steps/lib/recipes.sh
+. "$root/steps/lib/recipes.sh"
 
 # decode_set NAME dev|test DECODE-DIR [OPTION...]: systems made from `sat` use its transforms.
 decode_set() {
