@@ -1,3 +1,5 @@
+#include <mutex>
+
 #include "bind.h"
 #include "search.h"
 
@@ -15,7 +17,14 @@ class HeldFst {
     view.check();
   }
 
+  const std::vector<uint64_t>& next() const {
+    std::call_once(once_, [this] { next_ = next_outputs(view); });
+    return next_;
+  }
+
  private:
+  mutable std::once_flag once_;
+  mutable std::vector<uint64_t> next_;
   Array<float> final_cost_, cost_;
   Array<int32_t> offsets_, input_, output_, target_;
 
@@ -47,7 +56,7 @@ HmmExpander make_expander(size_t width, size_t centre, py::function lookup) {
 void bind_search(py::module_& module) {
   py::class_<HeldFst>(module, "HeldFst").def(py::init<py::handle>());
   module.def("restrict_output", [](const HeldFst& fst, Array<int32_t> words) {
-    return to_tuple(without_gil([&] { return restrict_output(fst.view, span(words)); }));
+    return to_tuple(without_gil([&] { return restrict_output(fst.view, fst.next(), span(words)); }));
   });
   py::class_<HmmExpander>(module, "HmmExpander")
       .def(py::init(&make_expander))

@@ -66,6 +66,9 @@ class Builder {
   std::vector<Arc> arcs_;
 };
 
+// Word 0 is the end, which has a bit to itself.
+uint64_t bit_of(int32_t word) { return word ? uint64_t(2) << uint32_t(word) % 63 : 1; }
+
 }  // namespace
 
 void FstView::check() const {
@@ -81,7 +84,21 @@ void FstView::check() const {
   require(ok, "the graph has a state or a label out of range, or a cost that is NaN");
 }
 
-Fst restrict_output(const FstView& fst, Ints words) {
+std::vector<uint64_t> next_outputs(const FstView& fst) {
+  std::vector<uint64_t> next(fst.num_states());
+  // The sweeps change direction, so that neither order of the states makes them many.
+  for (bool changed = true, down = true; std::exchange(changed, false); down = !down)
+    for (size_t i = 0; i < next.size(); ++i) {
+      const size_t state = down ? next.size() - 1 - i : i;
+      uint64_t bits = fst.final_cost[state] == kNotFinal ? 0 : bit_of(0);
+      for (int32_t arc = fst.offsets[state]; arc < fst.offsets[state + 1]; ++arc)
+        bits |= fst.output[arc] ? bit_of(fst.output[arc]) : next[fst.target[arc]];
+      changed |= std::exchange(next[state], bits) != bits;
+    }
+  return next;
+}
+
+Fst restrict_output(const FstView& fst, const std::vector<uint64_t>& next, Ints words) {
   Builder out;
   std::vector<std::pair<int32_t, size_t>> origins;  // a state of `fst`, and the words given so far
   std::unordered_map<uint64_t, int32_t> numbers;
@@ -96,7 +113,7 @@ Fst restrict_output(const FstView& fst, Ints words) {
     const int32_t wanted = position < words.size ? words[position] : 0;
     if (position == words.size) out.final_cost[from] = fst.final_cost[state];
     for (int32_t arc = fst.offsets[state]; arc < fst.offsets[state + 1]; ++arc)
-      if (const int32_t word = fst.output[arc]; word == 0 || word == wanted)
+      if (const int32_t word = fst.output[arc]; word ? word == wanted : next[fst.target[arc]] & bit_of(wanted))
         out.add_arc(from, fst.input[arc], word, fst.cost[arc], number(fst.target[arc], position + (word != 0)));
   }
   return out.finish();

@@ -28,8 +28,12 @@ struct Fst {
   FstView view() const { return {start, final_cost, cost, offsets, input, output, target}; }
 };
 
-// The paths of `fst` whose output is `words`, with no dead ends.
-Fst restrict_output(const FstView& fst, Ints words);
+// For each state, a one-bit hash of every word that a path from it can give next, and of the end.
+std::vector<uint64_t> next_outputs(const FstView& fst);
+
+// The paths of `fst` whose output is `words`, with no dead ends. `next` is its next_outputs, which
+// spare a walk through the whole lexicon for each word.
+Fst restrict_output(const FstView& fst, const std::vector<uint64_t>& next, Ints words);
 
 // Replaces each phone of a graph by its HMM, chosen by the phones around it.
 class HmmExpander {
