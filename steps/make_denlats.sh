@@ -25,7 +25,7 @@ acwt=""          # <POSITIVE> acoustic scale; by default 0.1, and 0.0625 for a G
 depth=""         # <POSITIVE> the arcs a frame to aim at; by default 10, and 25 with over 1,000 words
 beam=""          # <POSITIVE> the beam of the search; by default what gives that depth
 lattice_beam=""  # <SIZE> keep the paths this near the best; likewise
-max_active=5000  # <COUNT> the most tokens on a frame
+max_active=""    # <COUNT> the most tokens on a frame; by default 5,000, and 1,500 with a unigram of over 1,000 words
 max_mem=20000000 # <COUNT> bytes for determinising a lattice
 transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
 max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
@@ -56,12 +56,12 @@ if [[ -z $graph ]] && ((stage <= 0)); then
   run "$dir/log/graph.log" make-graph "$with_grammar" "$src" "$dir/dengraph"
 fi
 
-graph=${graph:-$dir/dengraph}
 if (($(wc -l <"$lang/words.txt") > 1000)); then
   depth=${depth:-25}
+  if [[ -z $graph && $lm == unigram ]]; then max_active=${max_active:-1500}; fi
   if [[ -z $acwt ]] && ark-info --field=gaussians "$model" &>/dev/null; then acwt=0.0625; fi
 fi
-acwt=${acwt:-0.1} depth=${depth:-10}
+graph=${graph:-$dir/dengraph} acwt=${acwt:-0.1} depth=${depth:-10} max_active=${max_active:-5000}
 save "$dir/acwt" echo "$acwt"
 search=(--max-mem="$max_mem" --transform-dir="$(transforms_in "${transform_dir:-$src}")")
 find_beams "$dir" "$model" "$graph" "$data" "${search[@]}"
