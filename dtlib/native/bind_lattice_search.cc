@@ -1,4 +1,5 @@
 #include "bind.h"
+#include "consensus.h"
 #include "lattice_search.h"
 
 namespace dtlib {
@@ -16,6 +17,13 @@ void bind_lattice_search(py::module_& module) {
   module.def("oracle_path", [](const HeldLattice& lattice, Array<double> scores, Array<int32_t> reference) {
     auto found = without_gil([&] { return oracle_path(lattice.view, span(scores), span(reference)); });
     return py::make_tuple(found.first, to_numpy(std::move(found.second)));
+  });
+  module.def("confusion_network", [](const HeldLattice& lattice, Array<double> posteriors, Array<int32_t> words,
+                                     int revisions, double floor) {
+    auto found = without_gil([&] { return confusion_network(lattice.view, span(posteriors), span(words), revisions, floor); });
+    return py::make_tuple(to_numpy(std::move(found.offsets)), to_numpy(std::move(found.word)),
+                          to_numpy(std::move(found.posterior)), to_numpy(std::move(found.start)),
+                          to_numpy(std::move(found.end)), found.risk);
   });
 }
 
