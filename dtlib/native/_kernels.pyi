@@ -173,3 +173,21 @@ def grammar_for_lattices(start: int, /, *arrays: ArrayLike) -> HeldModel: ...
 def exchange_lm(
     lattice: HeldLattice, removed: HeldModel, added: HeldModel, max_arcs: int, /
 ) -> tuple[int, LatticeArrays]: ...
+
+# ctc.h
+class CtcLexicon:
+    def __init__(
+        self,
+        tokens: Iterable[tuple[Iterable[int], bool, bool]],
+        blank: int,
+        letters: Iterable[bytes],
+        words: Iterable[tuple[bytes, float, float]],
+        num_listed: int,
+        spellings: Iterable[tuple[int, Iterable[int], float]],
+        /,
+    ) -> None: ...
+    def spelling_cost(self, text: bytes, /) -> float: ...
+
+def ctc_search(
+    lexicon: CtcLexicon, lm: HeldModel, scorer: Scorer, /, *costs_and_limits: float
+) -> tuple[LatticeArrays, bool, list[bytes]]: ...

@@ -4,6 +4,8 @@
 
 namespace dtlib {
 
+void bind_ctc(py::module_& module);
+
 void bind_features(py::module_& module) {
   module.def("expand_quantiles", [](py::buffer body, float minimum, float range, size_t rows, size_t cols) {
     Array<float> out({rows, cols});
@@ -49,4 +51,5 @@ PYBIND11_MODULE(_kernels, module) {
   bind_lattice_search(module);
   bind_search(module);
   bind_ngrams(module);
+  bind_ctc(module);
 }

@@ -1,5 +1,4 @@
-#include "bind.h"
-#include "lm_rescore.h"
+#include "bind_lm.h"
 
 namespace dtlib {
 namespace {
@@ -17,12 +16,6 @@ struct HeldTrie {
   }
   std::vector<Array<uint32_t>> arrays;
   NgramTrie trie;
-};
-
-// Makes an acceptor for each lattice, so that none grows with the corpus.
-struct HeldModel {
-  std::function<std::unique_ptr<Acceptor>()> acceptor;
-  py::tuple arrays;
 };
 
 // The reader's messages quote the file, whose bytes may not be UTF-8.

@@ -20,6 +20,8 @@ if TYPE_CHECKING:
     from dtlib.pipeline.archives import copy_archive as copy_archive
     from dtlib.pipeline.beams import choose_beams as choose_beams
     from dtlib.pipeline.corpus import Corpus as Corpus
+    from dtlib.pipeline.ctc_graphs import make_ctc_graph as make_ctc_graph
+    from dtlib.pipeline.ctc_graphs import read_ctc_graph as read_ctc_graph
     from dtlib.pipeline.data import fix_data as fix_data
     from dtlib.pipeline.data import split_data as split_data
     from dtlib.pipeline.data import subset_data as subset_data
@@ -116,6 +118,7 @@ _HOMES = {
     "pronunciations": "learn_pronunciations",
     "grammars": "make_grammar",
     "graphs": "make_graph",
+    "ctc_graphs": "make_ctc_graph read_ctc_graph",
     "phone_graphs": "make_phone_graph",
     "data": "fix_data split_data subset_data",
     "perturbation": "perturb_data",

@@ -14,7 +14,7 @@ LAYERS = [
     {"posteriors", "scores"},
     {"features", "hmm", "gmm", "lattice"},
     {"criteria", "search"},
-    {"scoring", "training", "grid", "fmmi", "nnet", "dlm"},
+    {"scoring", "training", "grid", "fmmi", "nnet", "dlm", "ctc"},
     {"io"},
     {"pipeline"},
     {"script"},

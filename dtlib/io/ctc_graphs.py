@@ -1,0 +1,94 @@
+"""The folder that holds a CTC graph. It serves the lattice tools as a lang directory, too."""
+
+import math
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from dtlib.ctc.graph import CtcGraph, Settings
+from dtlib.ctc.tokens import Tokens
+from dtlib.errors import InputError, blame
+from dtlib.io.encoding import write_object
+from dtlib.io.ngrams import read_lm, write_lm
+from dtlib.io.streams import Name
+from dtlib.io.text import is_word, read_json, read_symbols, write_json, write_lines
+from dtlib.io.transitions import TOPOLOGY, TRANSITION_MODEL
+from dtlib.search.lexicon import Pronunciation
+
+__all__ = ["is_ctc_graph", "read_ctc_graph", "write_ctc_graph"]
+
+_DESCRIPTION = "ctc.json"
+_VERSION = 1
+
+
+def is_ctc_graph(folder: Name) -> bool:
+    return Path(folder, _DESCRIPTION).is_file()
+
+
+def _write_symbols(name: Name, symbols: Iterable[str]) -> None:
+    """Numbered from 1."""
+    write_lines(name, (f"{symbol} {n}" for n, symbol in enumerate(["<eps>", *symbols])))
+
+
+def _phone_names(tokens: Tokens) -> list[str]:
+    """A symbol table has no room for white space, or for a name that is taken."""
+    taken, names = {"<eps>"}, []
+    for number, name in enumerate(tokens.names):
+        names.append(name if is_word(name) and name not in taken else f"<token{number}>")
+        taken.add(name)
+    return names
+
+
+def write_ctc_graph(folder: Name, graph: CtcGraph) -> None:
+    """The folder needs no other file, and may be moved."""
+    home, tokens, lexicon = Path(folder), graph.tokens, graph._lexicon
+    (home / "phones").mkdir(parents=True, exist_ok=True)
+    write_lm(home / "G.lm", graph.lm)
+    _write_symbols(home / "words.txt", graph.words)
+    _write_symbols(home / "phones.txt", _phone_names(tokens))
+    write_object(home / "final.mdl", TRANSITION_MODEL, graph.transitions)
+    write_object(home / "topo", TOPOLOGY, graph.transitions.topology, binary=False)
+    write_lines(home / "phones/silence.csl", [str(tokens.blank + 1)])
+    settings = {name: None if x == math.inf else x for name, x in vars(graph.settings).items()}
+    description = {
+        "version": _VERSION,
+        "settings": settings,
+        "blank": tokens.blank,
+        "delimiter": tokens.delimiter,
+        "tokens": tokens.names,
+        "lexicon": lexicon.entries,
+    }
+    write_json(home / _DESCRIPTION, description)
+
+
+def _parse(found: Any) -> tuple[Tokens, list[Pronunciation] | None, dict[str, Any]]:
+    try:
+        if found["version"] != _VERSION:
+            raise InputError(f"it has version {found['version']}, which needs a newer dtlib")
+        entries = found["lexicon"]
+        return (
+            Tokens(found["tokens"], found["blank"], found["delimiter"]),
+            entries and [Pronunciation(w, tuple(said), float(p)) for w, said, p in entries],
+            vars(
+                Settings(**{k: math.inf if x is None else x for k, x in found["settings"].items()})
+            ),
+        )
+    except InputError:
+        raise
+    except (AttributeError, KeyError, TypeError, ValueError) as error:
+        raise InputError(f"it is damaged: {error!r}") from None
+
+
+def read_ctc_graph(folder: Name) -> CtcGraph:
+    home = Path(folder)
+    if not is_ctc_graph(home):
+        raise InputError(f"{folder}: not a CTC graph, which has {_DESCRIPTION}; see ctc-graph")
+    found = read_json(home / _DESCRIPTION)
+    with blame(home / _DESCRIPTION):
+        tokens, entries, settings = _parse(found)
+    numbers, lm = read_symbols(home / "words.txt"), read_lm(home / "G.lm")
+    with blame(folder):
+        graph = CtcGraph(tokens, lm, words=numbers, lexicon=entries, **settings)
+        if {"<eps>": 0} | graph._lexicon.numbers != numbers:
+            raise InputError("its words.txt has been changed; make the graph again")
+    return graph
