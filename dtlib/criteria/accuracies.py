@@ -10,7 +10,7 @@ from dtlib.errors import InputError
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.cutting import Cutter, Units, WordBoundaries
-from dtlib.lattice.expansion import Expansion
+from dtlib.lattice.expansion import Expansion, with_word_errors
 from dtlib.types import Floats
 
 __all__ = [
@@ -20,6 +20,7 @@ __all__ = [
     "FrameErrors",
     "OverlapAccuracy",
     "overlap_accuracies",
+    "word_errors",
 ]
 
 
@@ -76,6 +77,14 @@ class FrameErrors:
         wrong = self._phone.take(said) != self._phone.take(example.alignment.take(cells.frames))
         values = cells.sum_over_arcs(self._penalties.take(said) * wrong)
         return ArcAccuracies(Expansion.of_itself(lattice), values, 0)
+
+
+def word_errors(lattice: Lattice, example: Example, /) -> ArcAccuracies:
+    """Minus the edit distance from the transcript, as scoring counts it. It needs no times."""
+    if example.words is None:
+        raise InputError("word errors need the transcripts")
+    paths, errors = with_word_errors(lattice, example.words)
+    return ArcAccuracies(paths, -errors, 0)
 
 
 def overlap_accuracies(hypotheses: Units, references: Units) -> Floats:

@@ -11,7 +11,7 @@ from dtlib.lattice.arrays import FINAL, Lattice
 from dtlib.native import _kernels
 from dtlib.types import Floats, Ints
 
-__all__ = ["Expansion", "end_to_end", "lattice_of_paths", "paths_without"]
+__all__ = ["Expansion", "end_to_end", "lattice_of_paths", "paths_without", "with_word_errors"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,6 +44,20 @@ def paths_without(lattice: Lattice, words: Ints) -> Expansion:
     arrays, origin = _kernels.paths_without(lattice._native, words)
     graph = Lattice(*arrays)
     return Expansion(graph, origin[graph.word], lattice.num_arcs)
+
+
+def with_word_errors(
+    lattice: Lattice, reference: Ints, max_arcs: int = 1_000_000
+) -> tuple[Expansion, Floats]:
+    """All paths, and a number for each arc, whose sum along a path is its edit distance.
+
+    If that takes more than `max_arcs`, a path keeps only its more promising alignments with the
+    reference, and the sum may be too high.
+    """
+    arrays, origin, errors = _kernels.count_word_errors(lattice._native, reference, max_arcs)
+    graph = Lattice(*arrays)
+    paths = Expansion(graph, origin[graph.word], lattice.num_arcs)
+    return paths, errors[graph.word].astype(np.float64)
 
 
 def lattice_of_paths(lattice: Lattice, paths: list[Ints]) -> Lattice:

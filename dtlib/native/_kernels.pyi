@@ -117,6 +117,9 @@ class WordRules:
     def __init__(self, position_of_phone: Ints, lexicon: Iterable[Iterable[int]], /) -> None: ...
 
 def paths_without(lattice: HeldLattice, words: Ints, /) -> tuple[LatticeArrays, Ints]: ...
+def count_word_errors(
+    lattice: HeldLattice, reference: Ints, max_arcs: int, /
+) -> tuple[LatticeArrays, Ints, Ints]: ...
 def cut_into_units(
     lattice: HeldLattice,
     phone: Ints,

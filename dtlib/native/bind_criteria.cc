@@ -52,6 +52,10 @@ void bind_criteria(py::module_& module) {
     Expansion out = without_gil([&] { return paths_without(lattice.view, span(words)); });
     return py::make_tuple(to_numpy(std::move(out.graph)), to_numpy(std::move(out.origin)));
   });
+  module.def("count_word_errors", [](const HeldLattice& lattice, I reference, size_t max_arcs) {
+    CountedErrors out = without_gil([&] { return count_word_errors(lattice.view, span(reference), max_arcs); });
+    return py::make_tuple(to_numpy(std::move(out.graph)), to_numpy(std::move(out.origin)), to_numpy(std::move(out.errors)));
+  });
   module.def("cut_into_units", [](const HeldLattice& lattice, I phone, I state, I is_self_loop, I ends_phone,
                                   const WordRules* words, bool keep_ids) {
     const PhoneRules rules{span(phone), span(state), span(is_self_loop), span(ends_phone)};

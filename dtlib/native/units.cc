@@ -219,7 +219,90 @@ class Cutter {
   Key phones_, ends_, words_, ids_;
 };
 
+// A path remembers its edit distance from each beginning of the reference, less the errors that it
+// has been charged. Entries that no ending of the path could use are dropped, so that most paths
+// into a state remember the same.
+class ErrorCounter {
+ public:
+  ErrorCounter(const LatticeView& lattice, Ints reference)
+      : lattice_(lattice), reference_(reference), width_(reference.size + 1), row_(width_) {
+    require(double(lattice.num_states()) * width_ < kMaxLatticeSize, "the lattice and its reference are too long");
+    least_ = bound_ahead(kFar, [](int32_t a, int32_t b) { return std::min(a, b); });
+    most_ = bound_ahead(0, [](int32_t a, int32_t b) { return std::max(a, b); });
+  }
+
+  int32_t widest_slack() const { return lattice_.num_states() ? most_[0] : 0; }
+
+  // A memory is pairs of a place in the reference and a distance. Gives the arc's errors.
+  int32_t follow(const Key& memory, size_t arc, int32_t slack, Key* key) {
+    std::fill(row_.begin(), row_.end(), kFar);
+    for (size_t i = 0; i < memory.size(); i += 2) row_[memory[i]] = memory[i + 1];
+    allow_deletions();
+    if (const int32_t word = lattice_.word[arc]) {
+      for (size_t j = width_; j-- > 0;)
+        row_[j] = std::min(row_[j] + 1, j ? row_[j - 1] + (word != reference_[j - 1]) : kFar);
+      allow_deletions();
+    }
+    const size_t target = lattice_.target[arc];
+    if (target + 1 == lattice_.num_states()) return row_.back();
+    const int32_t *least = &least_[target * width_], *most = &most_[target * width_];
+    int32_t limit = kFar, charged = kFar;
+    for (size_t j = 0; j < width_; ++j) limit = std::min(limit, row_[j] + std::min(most[j], least[j] + slack));
+    for (size_t j = 0; j < width_; ++j) {
+      const bool dominated = (j && row_[j] > row_[j - 1]) || (j + 1 < width_ && row_[j] > row_[j + 1]);
+      if (dominated || row_[j] + least[j] > limit) continue;
+      if (charged == kFar) charged = row_[j];
+      key->insert(key->end(), {int32_t(j), row_[j] - charged});
+    }
+    return charged;
+  }
+
+ private:
+  static constexpr int32_t kFar = 1 << 29;
+
+  void allow_deletions() {
+    for (size_t j = 1; j < width_; ++j) row_[j] = std::min(row_[j], row_[j - 1] + 1);
+  }
+
+  // For each state and place, a bound on the distance of the paths from there to the rest of the reference.
+  template <class Choose>
+  std::vector<int32_t> bound_ahead(int32_t neutral, Choose choose) {
+    std::vector<int32_t> bounds(lattice_.num_states() * width_, neutral);
+    for (size_t j = 0; j < width_ && j < bounds.size(); ++j) bounds[bounds.size() - 1 - j] = j;
+    for (size_t arc = lattice_.num_arcs(); arc-- > 0;) {
+      const int32_t* after = &bounds[lattice_.target[arc] * width_];
+      int32_t* before = &bounds[lattice_.source[arc] * width_];
+      const int32_t word = lattice_.word[arc];
+      for (size_t j = width_; j-- > 0;) {
+        row_[j] = after[j] + (word != 0);
+        if (word && j + 1 < width_) row_[j] = std::min({row_[j], after[j + 1] + (word != reference_[j]), row_[j + 1] + 1});
+        before[j] = choose(before[j], row_[j]);
+      }
+    }
+    return bounds;
+  }
+
+  const LatticeView& lattice_;
+  const Ints reference_;
+  const size_t width_;
+  std::vector<int32_t> row_, least_, most_;
+};
+
 }  // namespace
+
+CountedErrors count_word_errors(const LatticeView& lattice, Ints reference, size_t max_arcs) {
+  ErrorCounter counter(lattice, reference);
+  for (int32_t slack = counter.widest_slack();; slack /= 2) {
+    CountedErrors out;
+    bool fits = true;
+    expand(lattice, {0, 0}, [&](const Key& memory, size_t arc, Key* key) {
+      if (!(fits = !slack || out.errors.size() < max_arcs)) return false;
+      out.errors.push_back(counter.follow(memory, arc, slack, key));
+      return true;
+    }, &out);
+    if (fits) return out;
+  }
+}
 
 Expansion paths_without(const LatticeView& lattice, Ints words) {
   Expansion out;

@@ -17,6 +17,15 @@ struct Expansion {
 // The paths whose words are not `words`.
 Expansion paths_without(const LatticeView& lattice, Ints words);
 
+// The sum of errors[n] along a path is its edit distance from a reference.
+struct CountedErrors : Expansion {
+  std::vector<int32_t> errors;
+};
+
+// If that takes more than `max_arcs`, the less promising alignments with the reference are
+// forgotten, and the sums are upper bounds.
+CountedErrors count_word_errors(const LatticeView& lattice, Ints reference, size_t max_arcs);
+
 // What tells where phones end, by transition-id.
 struct PhoneRules {
   Ints phone, state, is_self_loop, ends_phone;
