@@ -83,7 +83,8 @@ def test_the_old_names_are_only_for_copied_recipes():
 def test_no_learner_knows_a_criterion():
     general = ("dtlib.criteria.base.", "dtlib.criteria.table.", "dtlib.criteria.options.")
     for path in MODULES:
-        if path.relative_to(PACKAGE).parts[0] != "criteria":
+        # The losses for CTC are criteria under PyTorch's calling convention, and learn nothing.
+        if path.relative_to(PACKAGE).parts[0] != "criteria" and path.name != "ctc_losses.py":
             used = [name for name in imported_names(path) if name.startswith("dtlib.criteria.")]
             assert all(name.startswith(general) for name in used), path
 
