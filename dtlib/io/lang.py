@@ -114,22 +114,25 @@ class LangDirectory:
         """From the word-position phones if there are any, and otherwise from the lexicon."""
         from dtlib.lattice.cutting import WordBoundaries
 
-        path = self.path / "phones/word_boundary.int"
-        by_position = path.exists()
-        path = path if by_position else self.path / "phones/align_lexicon.int"
-        rows = [split_words(line) for _, line in read_lines(path)]
-        with blame(path):
-            if not all(
-                re.fullmatch(r"\d{1,6} [a-z]+|(\d{1,9} ){2,}\d{1,9}", " ".join(r)) for r in rows
-            ):
+        def rows(path: Path) -> list[list[str]]:
+            found = [split_words(line) for _, line in read_lines(path)]
+            form = re.compile(r"\d{1,6} [a-z]+|(\d{1,9} ){2,}\d{1,9}")
+            if not all(form.fullmatch(" ".join(row)) for row in found):
                 raise InputError(
-                    "expected lines of a phone and its position, or of a word's numbers"
+                    f"{path}: expected lines of a phone and its position, or of a word's numbers"
                 )
-            if by_position:
-                return WordBoundaries({int(row[0]): row[1] for row in rows})
-            return WordBoundaries(
-                lexicon=[list(map(int, row[1:])) for row in rows if row[1].isdigit()]
-            )
+            return found
+
+        def lexicon(path: Path) -> list[list[int]]:
+            return [list(map(int, row[1:])) for row in rows(path) if row[1].isdigit()]
+
+        path, spellings = self.path / "phones/word_boundary.int", self.path / "phones/spellings.int"
+        if not path.exists():
+            return WordBoundaries(lexicon=lexicon(self.path / "phones/align_lexicon.int"))
+        positions = {int(row[0]): row[1] for row in rows(path)}
+        entries = lexicon(spellings) if spellings.exists() else []  # a CTC model's
+        with blame(path):
+            return WordBoundaries(positions, entries)
 
     def encode(self, transcript: Iterable[str]) -> Ints:
         """A transcript's word numbers, with the OOV word for those that are unknown."""

@@ -16,7 +16,7 @@ from dtlib.types import Floats, Ints
 
 __all__ = ["Cut", "Cutter", "Units", "WordBoundaries"]
 
-_POSITIONS = ["nonword", "begin", "internal", "end", "singleton"]
+_POSITIONS = ["nonword", "begin", "internal", "end", "singleton", "blank", "first", "piece", "last"]
 
 
 class WordBoundaries:
@@ -24,6 +24,10 @@ class WordBoundaries:
 
     That is the `positions` of phones, named as in word_boundary.int, or else a `lexicon` of
     (word, phone, phone, ...), in which word 0 has the phones that may stand between words.
+
+    The tokens of a CTC model are "blank", "nonword", or pieces of words: a "first" one begins a
+    word, a "last" one ends it, and a "piece" does neither. If only the lexicon tells where its
+    words end, `positions` names just the blank and the tokens between words.
     """
 
     def __init__(
@@ -34,7 +38,8 @@ class WordBoundaries:
             if position not in _POSITIONS:
                 raise InputError(f"phone {phone}: '{position}' is none of {', '.join(_POSITIONS)}")
             table[phone] = 1 + _POSITIONS.index(position)
-        self._native = _kernels.WordRules(table, lexicon)
+        by_position = {*(positions or {}).values()} - {"blank", "nonword"}
+        self._native = _kernels.WordRules(table, () if by_position else lexicon)
 
 
 @dataclass(frozen=True, eq=False)

@@ -140,27 +140,49 @@ class Cutter {
     phones_.assign(phones, ends), ends_.assign(ends, words), words_.assign(words, ids), ids_.assign(ids, memory.end());
   }
 
+  int32_t position(size_t p) const {
+    const auto& table = word_rules_->position_of_phone;
+    return in_range(phones_[p], table.size()) ? table[phones_[p]] : 0;
+  }
+
+  bool has_lexicon() const { return word_rules_->position_of_phone.empty() || !word_rules_->lexicon.empty(); }
+
+  size_t after_blanks(size_t p) const {
+    while (p < phones_.size() && position(p) == WordRules::kBlank) ++p;
+    return p;
+  }
+
+  // The last phone of the word that starts at p, or one past those held if that is not yet known.
+  size_t last_of_word(size_t p, bool at_end) const {
+    if (position(p) < WordRules::kFirstPiece) {
+      while (p < phones_.size() && position(p) < WordRules::kEnd) ++p;
+      return p;
+    }
+    for (size_t next; position(p) != WordRules::kLastPiece; p = next) {
+      next = after_blanks(p + 1);
+      if (next == phones_.size()) return at_end ? p : next;
+      if (position(next) < WordRules::kPiece) break;
+    }
+    return p;
+  }
+
   // Calls visit(is_word, length) for each unit that may start at phone p, with word w next. The
   // length can run past the phones held. Stops, and returns true, when a visit does.
   template <class Visit>
-  bool any_unit(size_t w, size_t p, Visit visit) const {
-    if (!word_rules_->position_of_phone.empty()) {
-      auto position = [&](size_t i) {
-        const auto& table = word_rules_->position_of_phone;
-        return in_range(phones_[i], table.size()) ? table[phones_[i]] : 0;
-      };
-      if (position(p) == WordRules::kBetween) return visit(false, 1);
-      size_t end = p;
-      while (end < phones_.size() && position(end) < WordRules::kEnd) ++end;
-      return w < words_.size() && visit(true, end - p + 1);
-    }
+  bool any_unit(size_t w, size_t p, bool at_end, Visit visit) const {
+    if (position(p) == WordRules::kBetween || position(p) == WordRules::kBlank) return visit(false, 1);
+    if (!has_lexicon()) return w < words_.size() && visit(true, last_of_word(p, at_end) - p + 1);
     for (bool is_word : {true, false}) {
       if (is_word && w >= words_.size()) continue;
       const auto entry = word_rules_->lexicon.find(is_word ? words_[w] : 0);
       if (entry == word_rules_->lexicon.end()) continue;
       for (const Key& spoken : entry->second) {
-        const size_t held = std::min(spoken.size(), phones_.size() - p);
-        if (std::equal(spoken.begin(), spoken.begin() + held, phones_.begin() + p) && visit(is_word, spoken.size())) return true;
+        size_t end = p;
+        auto is_next = [&](int32_t phone) {
+          end = after_blanks(end) + 1;
+          return end > phones_.size() || phones_[end - 1] == phone;
+        };
+        if (std::all_of(spoken.begin(), spoken.end(), is_next) && visit(is_word, end - p)) return true;
       }
     }
     return false;
@@ -170,15 +192,15 @@ class Cutter {
   bool possible(size_t w, size_t p, bool at_end) const {
     if (p >= phones_.size()) return !at_end || (p == phones_.size() && w == words_.size());
     if (w == words_.size() && !at_end) return true;
-    return any_unit(w, p, [&](bool is_word, size_t length) { return possible(w + is_word, p + length, at_end); });
+    return any_unit(w, p, at_end, [&](bool is_word, size_t length) { return possible(w + is_word, p + length, at_end); });
   }
 
   bool emit_first_unit(bool at_end) {
     bool is_word = false;
     size_t length = 1, choices = 0;
     if (word_rules_) {
-      if (words_.empty() && !at_end && word_rules_->position_of_phone.empty()) return false;
-      any_unit(0, 0, [&](bool word, size_t size) {
+      if (words_.empty() && !at_end && has_lexicon()) return false;
+      any_unit(0, 0, at_end, [&](bool word, size_t size) {
         if (!possible(word, size, at_end) || (choices && word == is_word && size == length)) return false;
         if (!choices++) is_word = word, length = size;
         return at_end || choices > 1;  // at the end, the first of several readings stands

@@ -32,9 +32,10 @@ struct PhoneRules {
 };
 
 // What tells where words end: each phone's position in its word or, failing that, a lexicon in
-// which word 0 has the phones that may stand between words.
+// which word 0 has the phones that may stand between words. The tokens of a CTC model have positions
+// of their own: a blank may stand anywhere, and a word has as many pieces as follow each other.
 struct WordRules {
-  enum Position { kBetween = 1, kBegin, kInside, kEnd, kWhole };
+  enum Position { kBetween = 1, kBegin, kInside, kEnd, kWhole, kBlank, kFirstPiece, kPiece, kLastPiece };
   std::vector<int32_t> position_of_phone;
   std::unordered_map<int32_t, std::vector<std::vector<int32_t>>> lexicon;
 };
