@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dtlib.ctc.hypotheses import CtcLattice, Hypothesis, number_words, split
+from dtlib.ctc.hypotheses import CtcLattice, Hypothesis, number_words, renumbered, split
 from dtlib.ctc.lexicon import Lexicon
 from dtlib.ctc.tokens import Tokens
 from dtlib.ctc.transcripts import transcript_fst
@@ -132,12 +132,10 @@ class CtcGraph:
         matrix, weight = self.tokens._checked(log_probs), self.settings.lm_weight
         found = self._search(matrix, self.settings.lattice_beam)
         lattice = determinise(found.lattice, 1 / weight, self.settings.lattice_beam / weight)[0]
-        first = len(self.words) + 1
-        kept, places = np.unique(np.append(lattice.word, 0).clip(first - 1), return_inverse=True)
-        words = np.where(lattice.word < first, lattice.word, first - 1 + places[:-1])
-        lattice, unlisted = replace(lattice, word=words.astype(np.int32)), found.spell(kept[1:])
+        unlisted: dict[str, int] = {}
+        lattice = renumbered(lattice, self._lexicon, found.unlisted, unlisted)
         if reference is not None:
-            said = split(reference)
+            said = [*map(self._lexicon.canonical, split(reference))]
             numbers = number_words(self._lexicon, said, unlisted)
             if best_path_spelling(lattice, lattice.graph_cost, numbers) is None:
                 path = self._best_path(self._transcript(said, unlisted, priced=True), matrix)
@@ -146,7 +144,7 @@ class CtcGraph:
 
     def align(self, log_probs: ArrayLike, transcript: str | Iterable[str]) -> Hypothesis:
         """The best path that says the transcript. Its words need not be listed."""
-        said, unlisted = split(transcript), list[str]()
+        said, unlisted = split(transcript), dict[str, int]()
         graph = self._transcript(said, unlisted, priced=False)
         path = self._best_path(graph, self.tokens._checked(log_probs))
         found = CtcLattice(path, unlisted, self._lexicon, self.settings.lm_weight)
@@ -157,13 +155,13 @@ class CtcGraph:
 
     def transcript_graph(self, transcript: str | Iterable[str]) -> Graph:
         """All the paths that say the transcript, at this graph's costs: MMI's numerator."""
-        return self._transcript(split(transcript), [], priced=True)
+        return self._transcript(split(transcript), {}, priced=True)
 
     def _cost(self, words: Sequence[str]) -> float:
         cost = self._lexicon.sentence_cost(words, self.settings.unlisted_cost)
         return cost + self.settings.word_penalty * len(words)
 
-    def _transcript(self, said: Sequence[str], unlisted: list[str], priced: bool) -> Graph:
+    def _transcript(self, said: Sequence[str], unlisted: dict[str, int], priced: bool) -> Graph:
         words = [*map(self._lexicon.canonical, said)]
         if (cost := self._cost(words) if priced else 0.0) == math.inf:
             raise UnusableUtteranceError("the graph does not allow a word of the transcript")
@@ -193,13 +191,9 @@ class CtcGraph:
         if not (lattice := Lattice(*arrays)).num_arcs:
             raise UnusableUtteranceError("no path through the graph has a finite score")
         # Different tokens may have written the same word.
-        first, names = len(self.words) + 1, [*map(lexicon.word_of, texts)]
-        extra: dict[str, int] = {}
-        numbers = [lexicon.numbers.get(w) or extra.setdefault(w, first + len(extra)) for w in names]
-        words = lattice.word.copy()
-        words[words >= first] = np.take(numbers, words[words >= first] - first)
-        lattice = replace(lattice, word=words)
-        return CtcLattice(lattice, list(extra), lexicon, settings.lm_weight, reached_final)
+        unlisted: dict[str, int] = {}
+        lattice = renumbered(lattice, lexicon, [*map(lexicon.word_of, texts)], unlisted)
+        return CtcLattice(lattice, unlisted, lexicon, settings.lm_weight, reached_final)
 
 
 def _rebuilt(

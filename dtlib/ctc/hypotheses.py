@@ -1,13 +1,15 @@
 """What decoding a CTC model gives: hypotheses, and lattices that carry their unlisted words."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import product
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dtlib.ctc.lexicon import Lexicon
 from dtlib.lattice.arrays import Lattice
+from dtlib.lattice.cutting import Cutter, WordBoundaries
 from dtlib.lattice.nbest import n_best
 from dtlib.types import Ints
 
@@ -46,12 +48,12 @@ def word_spans(lexicon: Lexicon, words: Sequence[str], alignment: Ints) -> list[
     if tokens._marks_words:
         return [(start, end) for _, start, end in tokens._words_of(alignment, lexicon.pieces)]
     # Only the words tell where they end. For each word: where it can end, and then began.
-    said = tokens._said(alignment)
+    said = [run for run in tokens._said(alignment) if lexicon.pieces[run[0]].text]
+    heard = tuple(token for token, _, _ in said)
     ends: list[dict[int, int]] = [{0: 0}]
     for word in words:
-        ends.append({})
-        for first in ends[-2]:
-            ends[-1].update(dict.fromkeys(lexicon.ends_of(word, said, first), first))
+        tries = product(ends[-1], lexicon.token_sequences(word))
+        ends.append({at + len(way): at for at, way in tries if heard[at : at + len(way)] == way})
     spans, end = [], len(said) if len(said) in ends[-1] else max(ends[-1])
     for began in reversed(ends[1:]):
         spans.append((said[began[end]][1], said[end - 1][2]))
@@ -70,7 +72,7 @@ class CtcLattice:
     def __init__(
         self,
         lattice: Lattice,
-        unlisted: Sequence[str],
+        unlisted: Iterable[str],
         lexicon: Lexicon,
         lm_weight: float,
         reached_final: bool = True,
@@ -87,7 +89,21 @@ class CtcLattice:
 
     def numbers(self, words: str | Iterable[str]) -> Ints:
         """The numbers of a transcript's words. Those that have none get new ones."""
-        return number_words(self._lexicon, words, list(self.unlisted))
+        lexicon = self._lexicon
+        unlisted = {word: n for n, word in enumerate(self.unlisted, len(lexicon.words) + 1)}
+        return number_words(lexicon, map(lexicon.canonical, split(words)), unlisted)
+
+    @property
+    def word_boundaries(self) -> WordBoundaries:
+        """What tells `Cutter` and MWE where this lattice's words end."""
+        numbers = np.unique(self.lattice.word[self.lattice.word > 0])
+        spellings = self._lexicon.spellings(zip(numbers.tolist(), self.spell(numbers), strict=True))
+        return WordBoundaries(self._lexicon.positions, list(spellings))
+
+    def word_aligned(self) -> Lattice:
+        """The same paths, on arcs that hold just one word's frames, or frames between words."""
+        cutter = Cutter(self._lexicon.tokens.transitions, self.word_boundaries)
+        return cutter.lattice_of_units(self.lattice)
 
     def nbest(self, n: int = 10) -> list[Hypothesis]:
         """The `n` best distinct word sequences, or as many as there are, best first."""
@@ -109,11 +125,19 @@ def split(words: str | Iterable[str]) -> list[str]:
     return [*map(bytes.decode, words.encode().split())] if isinstance(words, str) else list(words)
 
 
-def number_words(lexicon: Lexicon, words: str | Iterable[str], unlisted: list[str]) -> Ints:
-    """Words that are neither listed nor in `unlisted` are added to that."""
-    first = len(lexicon.words) + 1
-    extra = {word: number for number, word in enumerate(unlisted, first)}
-    names = map(lexicon.canonical, split(words))
-    numbers = [lexicon.numbers.get(w) or extra.setdefault(w, first + len(extra)) for w in names]
-    unlisted[:] = extra
+def number_words(lexicon: Lexicon, words: Iterable[str], unlisted: dict[str, int]) -> Ints:
+    """Words that are neither listed nor among the `unlisted` are added to those."""
+    first, listed = len(lexicon.words) + 1, lexicon.numbers
+    numbers = [listed.get(w) or unlisted.setdefault(w, first + len(unlisted)) for w in words]
     return np.array(numbers, np.int32)
+
+
+def renumbered(
+    lattice: Lattice, lexicon: Lexicon, names: Sequence[str], unlisted: dict[str, int]
+) -> Lattice:
+    """A lattice whose unlisted words are `names`, with the numbers that `number_words` gives."""
+    words = lattice.word.copy()
+    arcs = np.flatnonzero(words > len(lexicon.words))
+    used, places = np.unique(words[arcs] - len(lexicon.words) - 1, return_inverse=True)
+    words[arcs] = number_words(lexicon, [names[n] for n in used.tolist()], unlisted)[places]
+    return replace(lattice, word=words)

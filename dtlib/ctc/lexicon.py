@@ -1,7 +1,7 @@
 """The words of a CTC graph: how its tokens write each, and what each costs."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 
 import numpy as np
@@ -49,6 +49,23 @@ def with_unknown(lm: NgramModel) -> NgramModel:
     if others:
         row[0, 3] = len(others[0])
     return NgramModel([*lm._words, name], [np.vstack([first, row]), *others], name)
+
+
+def unigram_cost(lm: NgramModel, word: str) -> float:
+    return -lm.score([word], start=False, end=False)
+
+
+def rescoring_costs(
+    spelt: Mapping[str, float], old: NgramModel, new: NgramModel
+) -> dict[str, float]:
+    """What to add to unlisted words, once a lattice has exchanged its model's costs for another's.
+
+    Each paid its `spelt` cost in place of its unigram's, and goes on doing so unless `new` has it.
+    """
+    return {
+        word: unigram_cost(old, word) - (cost if word in new else unigram_cost(new, word))
+        for word, cost in spelt.items()
+    }
 
 
 class Lexicon:
@@ -148,15 +165,16 @@ class Lexicon:
             ways = enumerate(map(self.ways.__getitem__, self.words), 1)
             spellings = ((n, said, cost) for n, way in ways for said, cost in way.items())
         table = zip(written, unigram.tolist(), self.costs.tolist(), strict=True)
+        blank, marks_words = self.tokens.blank, self.tokens._marks_words
         self.native = _kernels.CtcLexicon(
-            tokens, self.tokens.blank, letters, table, len(self.words), spellings
+            tokens, blank, marks_words, letters, table, len(self.words), spellings
         )
         self.acceptor = lm._native.for_lattices(numbers, lm._start, lm._listed.get(_END, -1))
 
     @property
     def can_spell(self) -> bool:
         """Tokens that need a lexicon and mark no words are phones, which write nothing."""
-        return self.entries is None or self.tokens._marks_words
+        return self.entries is None or any(p.begins or p.ends for p in self.pieces)
 
     @cached_property
     def _listed_as(self) -> dict[bytes, str]:
@@ -171,15 +189,18 @@ class Lexicon:
             raise UnusableUtteranceError(f"{cause} a word of the transcript", word)
         return self._listed_as.get(text) or self.word_of(text)
 
+    def spelling_cost(self, word: str) -> float:
+        return self.native.spelling_cost(self.text_of(word))
+
     def sentence_cost(self, words: Sequence[str], unlisted_cost: float) -> float:
         """What the graph charges for these canonical words, but for penalties and their ways."""
         cost = -self.lm.score(words)
         for word in words:
-            cost += self.lm.score([word], start=False, end=False)
+            cost -= unigram_cost(self.lm, word)
             if word in self.numbers:
                 cost += self.costs[self.numbers[word]]
             else:
-                cost += unlisted_cost + self.native.spelling_cost(self.text_of(word))
+                cost += unlisted_cost + self.spelling_cost(word)
         return float(cost)
 
     @cached_property
@@ -212,15 +233,24 @@ class Lexicon:
                     if not (piece.begins and start) and (is_last or not piece.ends):
                         yield start, -1 if is_last else end, token, 0
 
-    def ends_of(self, word: str, said: Sequence[tuple[int, ...]], first: int) -> Iterator[int]:
-        """Where the word can end, if it begins at said[first]. Each item starts with a token."""
-        if word in self.numbers and self.entries is not None:
-            for way in self.ways[word]:
-                if way == tuple(token for token, *_ in said[first : first + len(way)]):
-                    yield first + len(way)
-            return
-        text, size = b"", len(self.text_of(word))
-        for end in range(first + 1, min(first + size, len(said)) + 1):
-            text += self.pieces[said[end - 1][0]].text
-            if text == self.text_of(word):
-                yield end
+    def token_sequences(self, word: str) -> list[tuple[int, ...]]:
+        """Every way to say a word."""
+        reaching: dict[int, list[tuple[int, ...]]] = {0: [()]}
+        for start, end, token, _ in self.steps(word):
+            reaching.setdefault(end, []).extend((*said, token) for said in reaching.get(start, []))
+        return reaching.get(-1, [])
+
+    @cached_property
+    def positions(self) -> dict[int, str]:
+        """By phone, as `WordBoundaries` takes them."""
+        positions = {token + 1: "nonword" for token in self.gaps} | {self.tokens.blank + 1: "blank"}
+        for phone, (text, begins, ends) in enumerate(self.pieces, 1):
+            if text and self.tokens._marks_words:
+                positions[phone] = "first" if begins else "last" if ends else "piece"
+        return positions
+
+    def spellings(self, words: Iterable[tuple[int, str]]) -> Iterator[tuple[int, ...]]:
+        """What `WordBoundaries` needs besides: the number of each of these words, and phones."""
+        for number, word in () if self.tokens._marks_words else words:
+            for said in self.token_sequences(word):
+                yield number, *(token + 1 for token in said)

@@ -65,7 +65,7 @@ def _convention(names: Sequence[str], delimiter: str | None) -> Callable[[str], 
     def has(pattern: str) -> bool:
         return any(map(re.compile(pattern).fullmatch, names))
 
-    if delimiter is None:
+    if not delimiter:
         if has("▁.*"):
             return _sentencepiece
         if has("Ġ.+"):  # alone, it is a Maltese letter
@@ -96,8 +96,9 @@ class Tokens:
     """The names of a model's outputs, in its order.
 
     `blank` is a name or a number; the number after the last adds a token. `delimiter` names the
-    token between words. By default both are told by their usual names, and word pieces by their
-    marks. Other names in brackets, such as <unk>, write nothing and are never chosen.
+    token between words, or is "" if a word may end anywhere, as in Chinese. By default both are
+    told by their usual names, and word pieces by their marks. Other names in brackets, such as
+    <unk>, write nothing and are never chosen.
     """
 
     def __init__(
@@ -108,7 +109,7 @@ class Tokens:
             listed.append("<blank>")
         if len(listed) < 2:
             raise InputError("expected the blank and at least one other token")
-        for role, name in ("blank", blank), ("delimiter", delimiter):
+        for role, name in ("blank", blank), ("delimiter", delimiter or None):
             if name is not None and name not in listed and name not in range(len(listed)):
                 raise InputError(f"the {role} '{name}' is none of the {len(listed)} tokens")
         self.names = tuple(listed)
@@ -116,7 +117,7 @@ class Tokens:
         if isinstance(blank, str):
             blank = listed.index(blank)
         self.blank: int = _find_blank(listed) if blank is None else blank
-        if listed[self.blank] == delimiter:
+        if delimiter and listed[self.blank] == delimiter:
             raise InputError(f"'{delimiter}' cannot be both the blank and the delimiter")
 
         piece_of = _convention(listed, delimiter)
@@ -128,12 +129,13 @@ class Tokens:
             else piece_of(name)
             for number, name in enumerate(listed)
         ]
-        if delimiter is None and not any(p.text and (p.begins or p.ends) for p in self._pieces):
+        gap = delimiter
+        if not gap and not any(p.text and (p.begins or p.ends) for p in self._pieces):
             usual = (name for name in _DELIMITERS if name in listed and name != listed[self.blank])
-            delimiter = next(usual, None)
-        if delimiter is not None:
-            self._pieces[listed.index(delimiter)] = _GAP
-        self._marks_words = any(piece.begins or piece.ends for piece in self._pieces)
+            gap = next(usual, None)
+        if gap:
+            self._pieces[listed.index(gap)] = _GAP
+        self._marks_words = delimiter != "" and any(p.begins or p.ends for p in self._pieces)
 
     def __len__(self) -> int:
         return len(self.names)

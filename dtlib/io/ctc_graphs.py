@@ -1,7 +1,7 @@
 """The folder that holds a CTC graph. It serves the lattice tools as a lang directory, too."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,13 +11,22 @@ from dtlib.errors import InputError, blame
 from dtlib.io.encoding import write_object
 from dtlib.io.ngrams import read_lm, write_lm
 from dtlib.io.streams import Name
-from dtlib.io.text import is_word, read_json, read_symbols, write_json, write_lines
-from dtlib.io.transitions import TOPOLOGY, TRANSITION_MODEL
+from dtlib.io.text import (
+    is_word,
+    read_json,
+    read_map,
+    read_symbols,
+    write_json,
+    write_lines,
+    write_map,
+)
+from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.search.lexicon import Pronunciation
 
 __all__ = ["is_ctc_graph", "read_ctc_graph", "write_ctc_graph"]
 
 _DESCRIPTION = "ctc.json"
+_SPELLING_COSTS = "spelling_costs.txt"
 _VERSION = 1
 
 
@@ -39,16 +48,41 @@ def _phone_names(tokens: Tokens) -> list[str]:
     return names
 
 
+def write_lang_files(home: Path, graph: CtcGraph, unlisted: Sequence[str] = ()) -> None:
+    """What the lattice tools and the criteria read, of a model and of a lang directory."""
+    tokens, lexicon, words = graph.tokens, graph._lexicon, [*graph.words, *unlisted]
+    (home / "phones").mkdir(parents=True, exist_ok=True)
+    _write_symbols(home / "words.txt", words)
+    _write_symbols(home / "phones.txt", _phone_names(tokens))
+    write_object(home / "final.mdl", TRANSITION_MODEL, graph.transitions)
+    write_lines(home / "phones/silence.csl", [str(tokens.blank + 1)])
+    positions = sorted(lexicon.positions.items())
+    write_lines(home / "phones/word_boundary.int", (f"{phone} {at}" for phone, at in positions))
+    spellings = ((row[0], *row) for row in lexicon.spellings(enumerate(words, 1)))
+    write_lines(home / "phones/spellings.int", (" ".join(map(str, row)) for row in spellings))
+
+
+def write_spelling_costs(home: Path, costs: Mapping[str, float]) -> None:
+    """What each unlisted word of the folder's lattices pays in place of its unigram's cost."""
+    write_map(home / _SPELLING_COSTS, {word: f"{cost:.7g}" for word, cost in costs.items()})
+
+
+def read_spelling_costs(home: Path) -> dict[str, float] | None:
+    """None unless the folder has a CTC model's lattices."""
+    if not (path := home / _SPELLING_COSTS).is_file():
+        return None
+    texts = read_map(path)
+    try:
+        return {word: float(cost) for word, cost in texts.items()}
+    except ValueError:
+        raise InputError(f"{path}: expected lines of a word and its cost") from None
+
+
 def write_ctc_graph(folder: Name, graph: CtcGraph) -> None:
     """The folder needs no other file, and may be moved."""
     home, tokens, lexicon = Path(folder), graph.tokens, graph._lexicon
-    (home / "phones").mkdir(parents=True, exist_ok=True)
+    write_lang_files(home, graph)
     write_lm(home / "G.lm", graph.lm)
-    _write_symbols(home / "words.txt", graph.words)
-    _write_symbols(home / "phones.txt", _phone_names(tokens))
-    write_object(home / "final.mdl", TRANSITION_MODEL, graph.transitions)
-    write_object(home / "topo", TOPOLOGY, graph.transitions.topology, binary=False)
-    write_lines(home / "phones/silence.csl", [str(tokens.blank + 1)])
     settings = {name: None if x == math.inf else x for name, x in vars(graph.settings).items()}
     description = {
         "version": _VERSION,

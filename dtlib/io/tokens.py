@@ -112,5 +112,7 @@ def read_tokens(
         blank = int(blank)
     if blank is None and not {"<blk>", "<blank>"} & {*names}:
         blank = configured("pad_token")
+    if delimiter is None:
+        delimiter = configured("word_delimiter_token")
     with blame(name):
-        return Tokens(names, blank, delimiter or configured("word_delimiter_token"))
+        return Tokens(names, blank, delimiter)

@@ -183,6 +183,7 @@ class CtcLexicon:
         self,
         tokens: Iterable[tuple[Iterable[int], bool, bool]],
         blank: int,
+        marks_words: bool,
         letters: Iterable[bytes],
         words: Iterable[tuple[bytes, float, float]],
         num_listed: int,

@@ -16,12 +16,13 @@ std::vector<int32_t> to_letters(const py::handle& letters) {
   return collect<int32_t>(letters, [](int32_t letter) { return letter; });
 }
 
-CtcLexicon make_lexicon(py::iterable tokens, int32_t blank, py::iterable letters, py::iterable words, int32_t num_listed,
-                        py::iterable spellings) {
+CtcLexicon make_lexicon(py::iterable tokens, int32_t blank, bool marks_words, py::iterable letters, py::iterable words,
+                        int32_t num_listed, py::iterable spellings) {
   auto token = [](py::tuple t) { return CtcToken{to_letters(t[0]), t[1].cast<bool>(), t[2].cast<bool>()}; };
+  auto letter = [](std::string text) { return text; };
   auto word = [](py::tuple t) { return CtcWord{t[0].cast<std::string>(), t[1].cast<float>(), t[2].cast<float>()}; };
   auto spelling = [](py::tuple t) { return CtcSpelling{t[0].cast<int32_t>(), to_letters(t[1]), t[2].cast<float>()}; };
-  return CtcLexicon(collect<py::tuple>(tokens, token), blank, collect<std::string>(letters, [](std::string s) { return s; }),
+  return CtcLexicon(collect<py::tuple>(tokens, token), blank, marks_words, collect<std::string>(letters, letter),
                     collect<py::tuple>(words, word), num_listed, collect<py::tuple>(spellings, spelling));
 }
 

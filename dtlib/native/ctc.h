@@ -60,8 +60,8 @@ struct CtcSpelling {
 // What the searches of all utterances share. Words 1 to `num_listed` are listed. The next stands for
 // unknown words, and the rest are unlisted ones that the n-gram model knows. Word 0 is padding.
 struct CtcLexicon {
-  CtcLexicon(std::vector<CtcToken> tokens, int32_t blank, std::vector<std::string> letters, std::vector<CtcWord> words,
-             int32_t num_listed, const std::vector<CtcSpelling>& spellings);
+  CtcLexicon(std::vector<CtcToken> tokens, int32_t blank, bool marks_words, std::vector<std::string> letters,
+             std::vector<CtcWord> words, int32_t num_listed, const std::vector<CtcSpelling>& spellings);
 
   // The spellings form a tree, whose root is node 0.
   struct Node {
@@ -77,7 +77,7 @@ struct CtcLexicon {
 
   std::vector<CtcToken> tokens;
   int32_t blank, num_listed;
-  bool marks_words = false;  // if no token does, a word may end anywhere
+  bool marks_words;  // if not, a word may end anywhere
   std::vector<std::string> letters;
   std::vector<CtcWord> words;
   std::unordered_map<std::string, int32_t> word_of_text;

@@ -37,16 +37,16 @@ float SpellingModel::cost(History* history, std::string_view bytes) const {
   return total;
 }
 
-CtcLexicon::CtcLexicon(std::vector<CtcToken> tokens_, int32_t blank, std::vector<std::string> letters_,
+CtcLexicon::CtcLexicon(std::vector<CtcToken> tokens_, int32_t blank, bool marks_words, std::vector<std::string> letters_,
                        std::vector<CtcWord> words_, int32_t num_listed, const std::vector<CtcSpelling>& spellings)
-    : tokens(std::move(tokens_)), blank(blank), num_listed(num_listed), letters(std::move(letters_)),
-      words(std::move(words_)) {
+    : tokens(std::move(tokens_)), blank(blank), num_listed(num_listed), marks_words(marks_words),
+      letters(std::move(letters_)), words(std::move(words_)) {
   require(in_range(blank, tokens.size()) && !tokens[blank].is_usable(), "the blank must be a token that spells nothing");
   require(num_listed >= 0 && in_range(unknown(), words.size()), "the unknown word must follow the listed ones");
   auto check = [&](const std::vector<int32_t>& spelt) {
     for (int32_t letter : spelt) require(in_range(letter, letters.size()), "a letter is out of range");
   };
-  for (const CtcToken& token : tokens) check(token.letters), marks_words |= token.begins || token.ends;
+  for (const CtcToken& token : tokens) check(token.letters);
   for (int32_t word = 0; size_t(word) < words.size(); ++word)
     if (!words[word].text.empty() && word_of_text.try_emplace(words[word].text, word).second && word <= num_listed)
       spelling.learn(words[word].text);

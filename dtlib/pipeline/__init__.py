@@ -20,6 +20,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.archives import copy_archive as copy_archive
     from dtlib.pipeline.beams import choose_beams as choose_beams
     from dtlib.pipeline.corpus import Corpus as Corpus
+    from dtlib.pipeline.ctc_decoding import decode_ctc as decode_ctc
     from dtlib.pipeline.ctc_graphs import make_ctc_graph as make_ctc_graph
     from dtlib.pipeline.ctc_graphs import read_ctc_graph as read_ctc_graph
     from dtlib.pipeline.data import fix_data as fix_data
@@ -102,6 +103,7 @@ _HOMES = {
     "supervision": "read_graph",
     "alignment": "align",
     "decoding": "decode",
+    "ctc_decoding": "decode_ctc",
     "beams": "choose_beams",
     "rescoring": "rescore write_loglikes",
     "scales": "Scales",

@@ -40,10 +40,11 @@ def load(given: _T | str | Path, form: Format[_T]) -> tuple[_T, str]:
 class Corpus:
     """Names the inputs of a job, which joins those that it needs by key. Nothing is read here.
 
-    `feats` is an rspecifier of final features (with `loglikes`, of log-likelihoods) or a data
-    directory. A directory's features are processed as the files in `feature_dir` say: by default
-    those beside the model or, for a model in memory, beside the alignments. `transform_dir` holds
-    fMLLR transforms, and `fmpe` names an fMPE transform, or is "" for none.
+    `feats` is an rspecifier of final features or a data directory; with `loglikes`, it has
+    log-likelihoods, and may be a folder of KEY.npy. A data directory's features are processed as
+    the files in `feature_dir` say: by default those beside the model or, for a model in memory,
+    beside the alignments. `transform_dir` holds fMLLR transforms, and `fmpe` names an fMPE
+    transform, or is "" for none.
 
     `alignments` and `lattices` are rspecifiers, or directories of ali.*.gz and lat.*.gz. `text` is
     a file of transcripts, and `lang` the directory that numbers their words and, unless
@@ -119,8 +120,11 @@ class Corpus:
 
     def _open_features(self, model: str) -> FeatureSource:
         from dtlib.io.features import fmpe_of, is_adapted, open_features
+        from dtlib.io.log_probs import is_numpy_source, open_log_probs
 
         source, directory, fmpe = self._need("feats"), self.feature_dir, self.fmpe
+        if self.loglikes and is_numpy_source(source):
+            return open_log_probs(source)
         if directory is None and os.path.isdir(source):
             directory = self._home(model)
             if directory is None or not (model == IN_MEMORY or os.path.isfile(model)):

@@ -5,7 +5,9 @@ from pathlib import Path
 
 import numpy as np
 
+from dtlib.ctc.lexicon import rescoring_costs, with_unknown
 from dtlib.errors import InputError, blame
+from dtlib.io.ctc_graphs import read_spelling_costs
 from dtlib.io.encoding import read_object
 from dtlib.io.fsts import FST
 from dtlib.io.lang import LangDirectory
@@ -75,7 +77,8 @@ def rescore_lm(
 
     `new` is a model, an ARPA or compiled file, a G.fst, or a lang directory with G.lm, G.carpa or
     G.fst. Words keep their numbers. With `free_back_off`, a new G.fst may back off anywhere, as it
-    would in a graph.
+    would in a graph. The unlisted words of a CTC model's lattices stop paying for their spelling
+    if `new` has them.
     """
     lang, tally = LangDirectory(corpus._need("lang")), corpus._tally("lattices")
     vocabulary = vocabulary_for(tally.source, str(lang.path / "words.txt"))
@@ -86,6 +89,14 @@ def rescore_lm(
     )
     oov = next((word for word, number in lang.words.numbers.items() if number == lang.oov), None)
     log(f"taking out {old_name}, and putting in {name}")
+    size = max(words.values()) + 1
+    extra, is_spelt = np.zeros(size), np.zeros(size, np.bool_)
+    spelt = read_spelling_costs(Path(vocabulary._path).parent)
+    if spelt is not None and isinstance(old, NgramModel) and isinstance(model, NgramModel):
+        model = with_unknown(model)
+        for word, cost in rescoring_costs(spelt, old, model).items():
+            if word in words:
+                extra[words[word]], is_spelt[words[word]] = cost, True
     with blame(f"{old_name} and {name}"):
         rescorer = LmRescorer(
             old,
@@ -97,9 +108,9 @@ def rescore_lm(
             free_back_off=free_back_off,
         )
     del old
-    size = max(words.values()) + 1
     lacks, met = np.zeros(size, np.bool_), np.zeros(size, np.int64)
     lacks[_lacking(model, table, words)] = True
+    lacks &= ~is_spelt
     with TableWriter(out, LATTICE) as writer:
         for key, lattice in replace(corpus, lang=None)._lattices(tally):  # in their own numbers
             with tally.attempt(key, f"{tally.source} with {lang.path}"):
@@ -107,6 +118,8 @@ def rescore_lm(
                 vocabulary.spell(labels)
                 met[labels] += counts
                 rescored = rescorer(lattice)
+                if spelt:
+                    rescored = rescored.with_costs(graph=rescored.graph_cost + extra[rescored.word])
                 writer.write(key, rescored)
                 tally.use(key, arcs=lattice.num_arcs, arcs_rescored=rescored.num_arcs)
         missed = np.flatnonzero(met * lacks).astype(np.int32)

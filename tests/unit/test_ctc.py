@@ -14,6 +14,7 @@ from dtlib.ctc.tokens import Tokens
 from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.hmm.alignments import follows_topology
 from dtlib.io.ngrams import read_lm
+from dtlib.lattice.nbest import n_best
 from dtlib.scores import MatrixScores
 from dtlib.search.lexicon import Pronunciation
 
@@ -99,6 +100,18 @@ def sentences(convention, log_probs):
     return found
 
 
+def timed_sentences(found):
+    """The words of each path of the word-aligned lattice, and the frames of their arcs."""
+    lattice, timed = found.word_aligned(), set()
+    for path in n_best(lattice, lattice.scores(1), 10**5):
+        arcs = path[lattice.word[path] > 0]
+        edges = (
+            lattice.state_frames[end[arcs]].tolist() for end in (lattice.source, lattice.target)
+        )
+        timed.add((tuple(found.spell(lattice.word[arcs])), tuple(zip(*edges, strict=True))))
+    return timed
+
+
 def random_scores(seed, frames, size):
     return np.log(np.random.default_rng(seed).dirichlet([0.5] * size, frames)).astype(np.float32)
 
@@ -117,6 +130,7 @@ def test_lattices_hold_every_sentence_at_its_best_score(lm, convention, listed, 
     expected = {w: max(found[w]) - 0.8 * cost for w, cost in costs.items() if cost < math.inf}
 
     hypotheses = graph.nbest(log_probs, 10**5)
+    assert timed_sentences(graph.lattice(log_probs)) == {(h.words, h.spans) for h in hypotheses}
     assert {h.words: h.score for h in hypotheses} == pytest.approx(expected, abs=3e-3)
     assert len(hypotheses) == len(expected)
     assert graph.decode(log_probs).score == pytest.approx(max(expected.values()), abs=1e-4)
@@ -205,6 +219,14 @@ def test_words_keep_the_case_of_the_language_model(lm):
     aligned = graph.align(log_probs, "Ab BBA")
     assert aligned.words == ("Ab", "BBA")
     assert aligned.score == pytest.approx(graph.decode(log_probs).score, abs=1e-4)
+
+
+def test_without_a_delimiter_words_end_anywhere(lm):
+    graph = CtcGraph(Tokens("-|ab", delimiter=""), lm, words=["ab", "aba"], unlisted_cost=99)
+    log_probs = peaky("ab-ab-a|a-b", "-|ab", 40)
+    for hypothesis in graph.decode(log_probs), graph.align(log_probs, "ab aba ab"):
+        assert hypothesis.times(1) == [("ab", 0, 2), ("aba", 3, 7), ("ab", 8, 11)]
+    assert (hypothesis.words, hypothesis.spans) in timed_sentences(graph.lattice(log_probs))
 
 
 def test_bytes_make_letters():

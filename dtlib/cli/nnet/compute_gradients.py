@@ -10,6 +10,7 @@ from dtlib.cli.kit.references import reference_options
 from dtlib.cli.kit.tool import arguments, tool
 from dtlib.criteria.table import TABLE, Choice
 from dtlib.errors import InputError
+from dtlib.io.log_probs import is_numpy_source
 from dtlib.io.specifiers import is_specifier
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.occupancies import write_gradients
@@ -35,7 +36,7 @@ def main(model: str, table: str, corpus: Corpus, gradients: str, criterion: Choi
       compute-gradients --criterion=smbr --lang=data/lang exp/tri/final.mdl ark:loglikes.ark \\
         exp/nnet_denlats exp/nnet_ali ark:gradients.ark
     """
-    if not is_specifier(table):
+    if not (is_specifier(table) or is_numpy_source(table)):
         raise InputError(f"{table}: expected a table of log-likelihoods, such as 'ark:FILE'")
     check_lattices(criterion, corpus.lattices)
     return write_gradients(model, replace(corpus, feats=table, loglikes=True), criterion, gradients)
