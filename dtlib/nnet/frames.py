@@ -1,5 +1,6 @@
 """Training a network on aligned frames."""
 
+from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, replace
 from typing import TypeAlias
@@ -23,6 +24,7 @@ Corpus: TypeAlias = Callable[[np.random.Generator], Iterable[tuple[Features, Int
 """Streams each utterance's features and pdfs, in an order drawn from the generator."""
 
 _SHARPNESSES = 2 ** np.arange(-3, 3.1, 0.25)
+_SETTLING_FRAMES = 16384
 
 
 @dataclass(frozen=True)
@@ -40,6 +42,7 @@ class FrameSettings:
     tempo_noise: float = 0.0
     distortion: float = 0.0
     static_dim: int | None = None  # by default the features' whole dimension
+    batch_norm: bool = False
 
 
 class FrameTrainer:
@@ -55,7 +58,7 @@ class FrameTrainer:
                 f"the features' dimension, {network.dim}, is not a multiple of the static "
                 f"dimension, {self._static_dim}"
             )
-        self._module = NetworkModule(network, settings.dropout, device)
+        self._module = NetworkModule(network, settings.dropout, device, settings.batch_norm)
         self.descent = Descent(self._module, settings.optimiser, settings.momentum)
         self.schedule = Schedule(settings.learning_rate, settings.min_improvement, self._judge()[0])
 
@@ -99,12 +102,16 @@ class FrameTrainer:
         utterances = (self._noisy(features, pdfs, rng) for features, pdfs in corpus(rng))
         sizes = settings.batch_size, settings.buffer_size
         total, frames = torch.zeros((), device=module.device), 0
+        latest: deque[Features] = deque(maxlen=_SETTLING_FRAMES // settings.batch_size + 1)
         for inputs, pdfs in shuffled_batches(utterances, module.network.offsets, *sizes, rng):
+            latest.append(inputs)
             loss = self._loss(module(inputs), self._labels(pdfs))
             self.descent.step(loss / settings.batch_size)
             frames += len(pdfs)
             total += (loss.detach() - len(pdfs) * total) / frames  # a mean keeps its precision
         self.descent.end_epoch()
+        if latest:
+            module._settle(np.concatenate(latest))
         epoch = self.schedule.add(total.item(), *self._judge())
         if not epoch.accepted:
             self.descent.restore(before)

@@ -17,6 +17,7 @@ from dtlib.types import Features
 __all__ = ["Descent", "NetworkModule", "usable_device"]
 
 _AVERAGING = 4  # larger values weight the later steps more; 0 is the plain mean
+_EPSILON = 1e-5  # added to a variance
 
 
 def usable_device(name: str) -> torch.device:
@@ -36,10 +37,43 @@ def _dropped(values: Tensor, share: float) -> Tensor:
     return values * draws.ge_(int(share * (1 << 16)) - (1 << 15)).div_(1 - share)
 
 
-class NetworkModule(nn.Module):
-    """A Network's layers, from spliced frames to logits."""
+class _BatchNorm(nn.Module):
+    """Batch normalisation, whose statistics for testing are measured once the weights are settled.
 
-    def __init__(self, network: Network, dropout: float = 0.0, device: str = "cpu") -> None:
+    They are parameters without gradients, so that `Descent` saves and restores them with the rest.
+    """
+
+    def __init__(self, size: int) -> None:
+        super().__init__()
+        self.gain, self.shift = nn.Parameter(torch.ones(size)), nn.Parameter(torch.zeros(size))
+        self.mean = nn.Parameter(torch.zeros(size), requires_grad=False)
+        self.variance = nn.Parameter(torch.ones(size), requires_grad=False)
+
+    def forward(self, values: Tensor) -> Tensor:
+        own = self.training and len(values) > 1
+        mean, variance = (None, None) if own else (self.mean, self.variance)
+        return nn.functional.batch_norm(
+            values, mean, variance, self.gain, self.shift, own, eps=_EPSILON
+        )
+
+    def measure(self, values: Tensor) -> None:
+        self.mean.copy_(values.mean(dim=0))
+        self.variance.copy_(values.var(dim=0, correction=0))
+
+    def folded_into(self, weights: Tensor, biases: Tensor) -> tuple[Tensor, Tensor]:
+        factor = self.gain * (self.variance + _EPSILON).rsqrt()
+        return factor[:, None] * weights, factor * (biases - self.mean) + self.shift
+
+
+class NetworkModule(nn.Module):
+    """A Network's layers, from spliced frames to logits.
+
+    With `batch_norm` the hidden layers are normalised, and `to_network` folds that into them.
+    """
+
+    def __init__(
+        self, network: Network, dropout: float = 0.0, device: str = "cpu", batch_norm: bool = False
+    ) -> None:
         super().__init__()
         self.network, self.dropout, self.device = network, dropout, usable_device(device)
         self.transitions, self.dim = network.transitions, network.dim
@@ -47,8 +81,19 @@ class NetworkModule(nn.Module):
             nn.ParameterList(torch.tensor(array, device=self.device) for array in arrays)
             for arrays in zip(*network.layers, strict=True)
         )
+        self._norms = [_BatchNorm(len(b)) for _, b in network.layers[:-1]] if batch_norm else []
+        self.add_module("norms", nn.ModuleList(self._norms).to(self.device))
 
     def forward(self, inputs: Tensor | Features) -> Tensor:
+        return self._logits(inputs, measure=False)
+
+    def _settle(self, inputs: Features) -> None:
+        """Take the statistics of batch normalisation from these frames."""
+        if self._norms:
+            with torch.no_grad():
+                self.eval()._logits(inputs, measure=True)
+
+    def _logits(self, inputs: Tensor | Features, measure: bool) -> Tensor:
         values = torch.as_tensor(inputs, device=self.device)
         for number, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
             if number:
@@ -56,6 +101,10 @@ class NetworkModule(nn.Module):
                 if self.training and self.dropout:
                     values = _dropped(values, self.dropout)
             values = nn.functional.linear(values, weights, biases)
+            if number < len(self._norms):
+                if measure:
+                    self._norms[number].measure(values)
+                values = self._norms[number](values)
         return values
 
     def scores(self, features: Features, /) -> MatrixScores:
@@ -67,7 +116,9 @@ class NetworkModule(nn.Module):
         return MatrixScores(posteriors - self.network.log_priors)
 
     def to_network(self) -> Network:
-        pairs = zip(self.weights, self.biases, strict=True)
+        pairs = list(zip(self.weights, self.biases, strict=True))
+        for number, norm in enumerate(self._norms):
+            pairs[number] = norm.folded_into(*pairs[number])
         layers = tuple(Layer(_array(weights), _array(biases)) for weights, biases in pairs)
         return replace(self.network, layers=layers)
 

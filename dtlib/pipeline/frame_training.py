@@ -101,7 +101,8 @@ class _Frames(ExitStack):
 def _resume(trainer: FrameTrainer, name: str, identity: dict[str, Any]) -> None:
     facts, arrays = read_checkpoint(name)
     try:
-        if changed := [key for key, value in identity.items() if facts["run"][key] != value]:
+        run = {"batch_norm": False} | facts["run"]  # the first checkpoints do not say
+        if changed := [key for key, value in identity.items() if run[key] != value]:
             what = changed[0].replace("_", " ")
             raise InputError(f"{name}: its run had another {what}; delete it to start afresh")
         epochs = [Epoch(**epoch) for epoch in facts["schedule"].pop("epochs")]
@@ -131,6 +132,7 @@ def train_on_frames(
     context_step: int = 1,
     num_layers: int = 3,
     width: int = 512,
+    bottleneck: int = 0,
     activation: str = "relu",
     num_epochs: int = 12,
     optimiser: str = "adam",
@@ -160,7 +162,7 @@ def train_on_frames(
     offsets = range(-context * context_step, context * context_step + 1, context_step)
     with _Frames(transitions, corpus._open_features(name), alignments, held_out) as frames:
         surveyed = frames.survey(corpus.utterances, max_skipped)
-        shape = offsets, [width] * num_layers, activation
+        shape = offsets, [width] * num_layers + [bottleneck] * (bottleneck > 0), activation
         first = initial_network(transitions, surveyed, *shape, settings.seed)
         trainer = FrameTrainer(first, settings, frames.held_out, device)
         # The first network holds the layers' sizes and the data's statistics.

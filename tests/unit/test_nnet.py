@@ -225,9 +225,23 @@ def test_frames_are_learnt(loss, optimiser, rate, rng):
     assert posteriors[np.arange(50), labels].mean() > 0.85
 
 
-def test_a_harmful_epoch_is_undone(rng):
+def test_batch_normalisation_is_folded_into_the_saved_layers(rng):
+    train, dev = clusters(rng), clusters(rng, 1)
+    chosen = FrameSettings(learning_rate=0.02, batch_size=20, batch_norm=True)
+    first = initial_network(MODEL, train, [0], [24, 12])
+    trainer, resumed = (FrameTrainer(first, chosen, lambda _: dev) for _ in range(2))
+    epoch = [trainer.run_epoch(lambda _: train) for _ in range(2)][-1]
+    resumed.descent.restore(trainer.descent.state())
+    network, (features, labels) = resumed.result(), dev[0]
+    logs = network.scores(features).matrix() + network.log_priors
+    assert -logs[np.arange(50), labels].mean() == pytest.approx(epoch.dev_loss, rel=1e-4)
+    assert epoch.dev_accuracy > 85
+
+
+@pytest.mark.parametrize("batch_norm", [False, True])
+def test_a_harmful_epoch_is_undone(batch_norm, rng):
     data = clusters(rng)
-    chosen = FrameSettings(learning_rate=0.02, batch_size=20)
+    chosen = FrameSettings(learning_rate=0.02, batch_size=20, batch_norm=batch_norm)
     trainer = FrameTrainer(initial_network(MODEL, data, [0], [24]), chosen, lambda _: data)
     assert trainer.run_epoch(lambda _: data).accepted
     before = trainer.descent.state()

@@ -32,6 +32,8 @@ from dtlib.pipeline.pytorch import start_torch
 @option("--context-step", 1, "The distance between them.", COUNT)
 @option("--num-layers", 3, "Hidden layers.", COUNT_OR_ZERO)
 @option("--width", 512, "The units in each.", COUNT)
+@option("--bottleneck", 0, "Add one this narrow, to make the output cheap.", COUNT_OR_ZERO)
+@option("--batch-norm", False, "Normalise the hidden layers while they train.")
 @option("--activation", "relu", "Their nonlinearity.", list(ACTIVATIONS))
 @option("--num-epochs", 12, "The most passes over the data.", COUNT)
 @option("--learning-rate", None, "The first rate.  [default: 0.002; for sgd, 0.05]", POSITIVE)
