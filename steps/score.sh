@@ -17,5 +17,7 @@ parse_arguments 3 "$@"
 data=${args[0]} lang=${args[1]} dir=${args[2]}
 
 require_files "$data"/{text,utt2spk} "$lang/words.txt"
-score-lattices ${lm_weight:+"--lm-weights=$lm_weight"} ${word_penalty:+"--word-penalties=$word_penalty"} \
-  ${tuned_on:+"--tuned-on=$tuned_on"} --utt2spk="$data/utt2spk" "$lang/words.txt" "$data/text" "$dir" "$dir"
+rule_options
+score-lattices "${rules[@]}" ${lm_weight:+"--lm-weights=$lm_weight"} ${word_penalty:+"--word-penalties=$word_penalty"} \
+  ${tuned_on:+"--tuned-on=$tuned_on"} --decode-mbr="$decode_mbr" --utt2spk="$data/utt2spk" \
+  "$lang/words.txt" "$data/text" "$dir" "$dir"

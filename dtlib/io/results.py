@@ -5,6 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from dtlib.errors import InputError, blame
+from dtlib.io.decodings import read_confidences, read_rules
 from dtlib.io.ledger import read_record
 from dtlib.io.streams import Name
 from dtlib.io.text import read_json, read_map, read_transcripts
@@ -53,8 +54,9 @@ def read_result(folder: Path, utt2spk: Name | None = None) -> Result:
     if utt2spk is None and (folder / "utt2spk").exists():
         utt2spk = folder / "utt2spk"
     speakers = None if utt2spk is None else read_map(utt2spk)
+    rules = read_rules(folder)
     with blame(utt2spk):
-        return Result(references, hypotheses, speakers)
+        return Result(references, hypotheses, speakers, rules)
 
 
 def read_tuning(folder: Path) -> Tuning:
@@ -125,7 +127,9 @@ def read_experiment(folder: Path, name: str) -> Experiment:
     scored = sorted(path.parent for path in folder.glob("*/score.json"))
     places = {name: folder} | {f"{name}/{place.name}": place for place in scored}
     systems = [
-        System(label, read_result(place), read_tuning(place), _set_name(place))
+        System(
+            label, read_result(place), read_tuning(place), _set_name(place), read_confidences(place)
+        )
         for label, place in places.items()
         if (place / "score.json").exists()
     ]

@@ -79,6 +79,16 @@ def confusion_network(
     lattice: HeldLattice, posteriors: Floats, words: ArrayLike, revisions: int, floor: float, /
 ) -> tuple[Ints, Ints, Floats, Floats, Floats, float]: ...
 
+# edits.h
+def align_transcripts(
+    reference: tuple[ArrayLike, ArrayLike, ArrayLike],
+    hypothesis: tuple[ArrayLike, ArrayLike, ArrayLike],
+    matches: ArrayLike,
+    substitution: float,
+    pair_first: bool,
+    /,
+) -> Ints: ...
+
 # fst.h, search.h
 FstArrays: TypeAlias = tuple[int, Features, Ints, Ints, Ints, Features, Ints]
 

@@ -1,5 +1,6 @@
 #include "bind.h"
 #include "consensus.h"
+#include "edits.h"
 #include "lattice_search.h"
 
 namespace dtlib {
@@ -24,6 +25,13 @@ void bind_lattice_search(py::module_& module) {
     return py::make_tuple(to_numpy(std::move(found.offsets)), to_numpy(std::move(found.word)),
                           to_numpy(std::move(found.posterior)), to_numpy(std::move(found.start)),
                           to_numpy(std::move(found.end)), found.risk);
+  });
+  using Arrays = std::tuple<Array<int32_t>, Array<int32_t>, Array<float>>;
+  module.def("align_transcripts", [](Arrays said, Arrays found, Array<bool> matches, float substitution, bool pair_first) {
+    auto view = [](const Arrays& a) { return Transcript{span(std::get<0>(a)), span(std::get<1>(a)), span(std::get<2>(a))}; };
+    const Transcript reference = view(said), hypothesis = view(found);
+    const auto table = matrix(matches);
+    return to_numpy(without_gil([&] { return align_transcripts(reference, hypothesis, table, substitution, pair_first); }));
   });
 }
 

@@ -19,6 +19,9 @@ if TYPE_CHECKING:
     from dtlib.pipeline.anti_models import accumulate_anti as accumulate_anti
     from dtlib.pipeline.archives import copy_archive as copy_archive
     from dtlib.pipeline.beams import choose_beams as choose_beams
+    from dtlib.pipeline.combination import combine_lattices as combine_lattices
+    from dtlib.pipeline.consensus import calibrate as calibrate
+    from dtlib.pipeline.consensus import mbr_decode as mbr_decode
     from dtlib.pipeline.corpus import Corpus as Corpus
     from dtlib.pipeline.ctc_decoding import decode_ctc as decode_ctc
     from dtlib.pipeline.ctc_graphs import make_ctc_graph as make_ctc_graph
@@ -75,6 +78,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.rescoring import write_loglikes as write_loglikes
     from dtlib.pipeline.scales import Scales as Scales
     from dtlib.pipeline.scoring import score_texts as score_texts
+    from dtlib.pipeline.scoring import write_alignments as write_alignments
     from dtlib.pipeline.sequence_training import train_on_sequences as train_on_sequences
     from dtlib.pipeline.stats import Statistics as Statistics
     from dtlib.pipeline.stats import read_stats as read_stats
@@ -109,11 +113,13 @@ _HOMES = {
     "scales": "Scales",
     "lattices": "cut_lattices prune_lattices scale_lattices",
     "paths": "write_best_paths",
+    "consensus": "calibrate mbr_decode",
+    "combination": "combine_lattices",
     "nbest": "join_nbest write_nbest",
     "measures": "measure_depth measure_oracle",
     "lattice_lm": "measure_lm_difference",
     "lm_rescoring": "compile_lm rescore_lm",
-    "scoring": "score_texts",
+    "scoring": "score_texts write_alignments",
     "tuning": "score_lattices",
     "reports": "write_report",
     "lang": "make_lang",

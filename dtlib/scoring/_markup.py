@@ -44,6 +44,8 @@ tbody tr:hover { background: var(--tint); }
 footer { margin-top: 2.5rem; }
 .good { color: var(--good); font-weight: 600; }
 .bad { color: var(--bad); font-weight: 600; }
+del { color: var(--bad); }
+ins { color: var(--link); font-weight: 600; }
 .flag { color: var(--warn); }
 .verdict, .warning { padding: 0.5rem 0.8rem; background: var(--tint);
   border-left: 3px solid var(--link); }

@@ -3,13 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
-import kaldialign
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dtlib.errors import InputError
+from dtlib.scoring.rules import Rules
+from dtlib.scoring.tokens import Token
 from dtlib.types import Bools
 
 __all__ = ["Bin", "Reliability", "correct_words"]
@@ -18,10 +19,18 @@ _BINS = 10
 _SUREST = 1 - 1e-7  # sclite's bound, without which one confident error would cost everything
 
 
-def correct_words(reference: Sequence[str], hypothesis: Sequence[str]) -> Bools:
-    """Whether each word of the hypothesis is right, when aligned with sclite's weights."""
-    pairs = kaldialign.align(reference, hypothesis, "", sclite_mode=True)
-    return np.array([said == found for said, found in pairs if found], np.bool_)
+def correct_words(
+    reference: Sequence[str], hypothesis: Sequence[str], rules: Rules | None = None
+) -> Bools:
+    """Whether each word of the hypothesis is right, when aligned with sclite's weights.
+
+    A word that `rules` cut into several units is wrong if any of them is.
+    """
+    numbered = [Token.like("", word, place=place) for place, word in enumerate(hypothesis)]
+    pairs = replace(rules or Rules(), weights="sclite").align(reference, numbered)
+    correct = np.ones(len(hypothesis), np.bool_)
+    correct[[vars(found)["place"] for kind, _, found in pairs if kind in "SI"]] = False
+    return correct
 
 
 @dataclass(frozen=True)
@@ -45,7 +54,8 @@ class Reliability:
     nce: float | None
 
     @classmethod
-    def of(cls, confidences: ArrayLike, correct: ArrayLike) -> Reliability:
+    def of(cls, confidences: ArrayLike, correct: ArrayLike, omitted: int = 0) -> Reliability:
+        """sclite counts `omitted` optional words as right in the overall accuracy."""
         chance, right = np.asarray(confidences, np.float64), np.asarray(correct, np.bool_)
         if chance.shape != right.shape or not ((chance >= 0) & (chance <= 1)).all():
             raise InputError("expected a confidence from 0 to 1 for each word")
@@ -54,8 +64,9 @@ class Reliability:
         bins = [Bin(int(m.sum()), float(chance[m].mean()), float(right[m].mean())) for m in members]
         if right.all() or not right.any():
             return cls(bins, None)
-        chance, share = chance.clip(1 - _SUREST, _SUREST), right.mean()
-        ours, plain = (np.log(np.where(right, p, 1 - p)).sum() for p in (chance, share))
+        ours = np.log(np.where(right, chance, 1 - chance).clip(1 - _SUREST, _SUREST)).sum()
+        counts = np.array([right.sum() + omitted, (~right).sum()])
+        plain = counts @ np.log(counts / counts.sum())
         return cls(bins, float(1 - ours / plain))
 
     @property

@@ -7,12 +7,12 @@ import warnings
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING
 
-from dtlib.scoring.experiments import History, Standing
+from dtlib.scoring.experiments import Confidences, History, Standing
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-__all__ = ["DOTS_PER_PIXEL", "plot_history", "plot_standings"]
+__all__ = ["DOTS_PER_PIXEL", "plot_history", "plot_reliability", "plot_standings"]
 
 DOTS_PER_PIXEL = 2
 _COLOURS = "#1f6fb2", "#c8620a"
@@ -41,6 +41,10 @@ def _png(axes: Axes) -> bytes:
     return data.getvalue()
 
 
+def _label(name: str) -> str:
+    return name if len(name) <= _LONGEST_LABEL else f"{name[:16]}…{name[-17:]}"
+
+
 def plot_standings(standings: Sequence[Standing]) -> bytes:
     """Each system's error rate and interval. A hollow mark is a flattered result."""
     axes = _axes(5.6, 0.75 + 0.32 * len(standings))
@@ -50,13 +54,33 @@ def plot_standings(standings: Sequence[Standing]) -> bytes:
             axes.plot([interval.low, interval.high], [row, row], color=_COLOURS[0], linewidth=2)
         face = "white" if standing.tuning.flatters else _COLOURS[0]
         axes.plot(standing.result.total.rate, row, "o", color=_COLOURS[0], mfc=face, ms=7, mew=1.5)
-    names = [s.name for s in standings]
-    labels = [n if len(n) <= _LONGEST_LABEL else f"{n[:16]}…{n[-17:]}" for n in names]
+    labels = [_label(standing.name) for standing in standings]
     axes.set_yticks(range(len(labels)), labels, parse_math=False)
     axes.set_ylim(len(labels) - 0.4, -0.6)
     axes.set_xlim(left=0)
-    axes.set_xlabel("word error rate (%)", color=_INK)
+    axes.set_xlabel(f"{standings[0].result.rules.unit} error rate (%)", color=_INK)
     axes.grid(axis="x", color=_FAINT)
+    return _png(axes)
+
+
+def plot_reliability(name: str, confidences: Confidences) -> bytes:
+    """How often words of each confidence are right. A mark's area shows how many they are."""
+    axes = _axes(3.3, 3.6)
+    axes.plot([0, 1], [0, 1], color="#999999", linestyle=":", linewidth=1)
+    curves = {"calibrated": confidences.calibrated, "raw": confidences.raw}
+    for (label, curve), colour in zip(curves.items(), _COLOURS, strict=True):
+        if curve and curve.bins:
+            x, y = [b.confidence for b in curve.bins], [b.accuracy for b in curve.bins]
+            axes.plot(x, y, color=colour, linewidth=1.2, label=label)
+            sizes = [4 + 160 * b.words / curve.words for b in curve.bins]
+            axes.scatter(x, y, sizes, colour, clip_on=False, zorder=3)
+    axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
+    axes.set_xlabel("confidence", color=_INK)
+    axes.set_ylabel("share of words that are right", color=_INK)
+    axes.set_title(_label(name), loc="left", fontsize=11, parse_math=False)
+    axes.grid(color=_FAINT)
+    if len(axes.lines) > 1:
+        axes.legend(loc="lower right", frameon=False, fontsize=8.5)
     return _png(axes)
 
 

@@ -7,10 +7,11 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
 
 from dtlib import __version__
+from dtlib.scoring._aligned import aligned_words
 from dtlib.scoring._markup import STYLE, Html, fold, join, table, tag
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.experiments import Experiment, History, Standing, standings_by_test_set
-from dtlib.scoring.plots import DOTS_PER_PIXEL, plot_history, plot_standings
+from dtlib.scoring.plots import DOTS_PER_PIXEL, plot_history, plot_reliability, plot_standings
 from dtlib.training.evidence import Evidence
 
 __all__ = ["Report", "make_report"]
@@ -18,6 +19,7 @@ __all__ = ["Report", "make_report"]
 _CONFUSIONS = 10
 _ROWS_SHOWN = 12
 _FLAG = tag("span.flag", " †", title="LM weight chosen on these utterances")
+_UNITS = {"word": ("word", "WER"), "character": ("character", "CER"), "mixed": ("unit", "MER")}
 _JUDGES = {
     "none": "No held-out data judged this training.",
     "dev": "Judged on the development set that it was given.",
@@ -54,6 +56,14 @@ def make_report(title: str, experiments: Sequence[Experiment], bootstrap: Bootst
         plots[f"test-set-{number}.png"] = png = plot_standings(standings)
         sections.append((f"Results on {label}", join(*_results(standings, png))))
         analyses.append((f"Errors on {label}", join(*_analysis(standings))))
+        images = []
+        for place, standing in enumerate(standings, 1):
+            if standing.confidences:
+                png = plot_reliability(standing.name, standing.confidences)
+                plots[f"test-set-{number}-reliability-{place}.png"] = png
+                images.append(_image(png, f"How often the words of {standing.name} are right"))
+        if images:
+            analyses.append((f"Confidences on {label}", join(*_confidences(standings, images))))
     trained = [(e.name, e.history) for e in experiments if e.history]
     for number, (name, history) in enumerate(trained, 1):
         images, stem = [], re.sub(r"[^A-Za-z0-9_]+", "-", name)[-60:].strip("-")
@@ -141,11 +151,17 @@ def _standing_row(standing: Standing) -> Iterator[object]:
 def _results(standings: Sequence[Standing], png: bytes) -> Iterator[Html]:
     first, paired = standings[0], standings[-1].against_first is not None
     total, speakers = first.result.total, first.result.by_speaker
-    size = f"{_count(total.words, 'word')} in {_count(total.sentences, 'utterance')}"
+    noun, rate = _UNITS[first.result.rules.unit]
+    size = f"{_count(total.words, noun)} in {_count(total.sentences, 'utterance')}"
     size += f" from {_count(len(speakers), 'speaker')}." if speakers else "."
     size += f" Intervals come from resampling {first.unit}s." * bool(first.interval)
     yield tag("p.note", size, f" Each change is paired against {first.name}." * paired)
-    head = ["System", "WER %", "95% interval"] + ["Change", "95% interval", "p", "Verdict"] * paired
+    head = ["System", f"{rate} %", "95% interval"] + [
+        "Change",
+        "95% interval",
+        "p",
+        "Verdict",
+    ] * paired
     yield table(head, ([*_standing_row(s), ""][: len(head)] for s in standings))
     if any(standing.tuning.flatters for standing in standings):
         yield tag(
@@ -156,7 +172,7 @@ def _results(standings: Sequence[Standing], png: bytes) -> Iterator[Html]:
             tag("code", "--tuned-on"),
             " and other speakers.",
         )
-    yield _image(png, "Each system's word error rate and its 95% interval")
+    yield _image(png, f"Each system's {first.result.rules.unit} error rate and its 95% interval")
 
 
 def _analysis(standings: Sequence[Standing]) -> Iterator[Html]:
@@ -166,10 +182,39 @@ def _analysis(standings: Sequence[Standing]) -> Iterator[Html]:
             [who, counts.words, *(f"{s.result.by_speaker[who].rate:.1f}" for s in standings)]
             for who, counts in sorted(speakers.items(), key=lambda item: -item[1].rate)
         )
-        rates = table(["Speaker", "Words", *_names(standings)], rows)
-        yield fold("WER % by speaker", rates, shown=len(speakers) <= _ROWS_SHOWN)
+        noun, rate = _UNITS[standings[0].result.rules.unit]
+        rates = table(["Speaker", f"{noun.title()}s", *_names(standings)], rows)
+        yield fold(f"{rate} % by speaker", rates, shown=len(speakers) <= _ROWS_SHOWN)
     if confusions := list(_confusions(standings)):
         yield fold("Frequent confusions", tag("div.row", *confusions), shown=True)
+    for standing in standings:
+        yield fold(f"Aligned words of {standing.name}", *aligned_words(standing.result))
+
+
+def _confidences(standings: Sequence[Standing], images: list[Html]) -> Iterator[Html]:
+    yield tag(
+        "p.note",
+        "On the dotted line, words are right as often as their confidence says; below it they are "
+        "overconfident. The normalised cross-entropy (NCE) is 0 for a constant, and 1 at best.",
+    )
+    rows = []
+    for standing in standings:
+        if found := standing.confidences:
+            row = [standing.name]
+            for curve in (found.raw, found.calibrated):
+                row.append(_figure(curve.nce if curve else None, ".3f"))
+                row.append(_figure(curve.calibration_error if curve else None, ".3f"))
+            rows.append([*row, found.calibrated_on or "–"])
+    head = [
+        "System",
+        "Raw NCE",
+        "Raw calibration error",
+        "NCE",
+        "Calibration error",
+        "Calibrated on",
+    ]
+    yield table(head, rows)
+    yield tag("div.row", *images)
 
 
 def _breakdown(standings: Sequence[Standing]) -> Html:

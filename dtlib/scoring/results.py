@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Container, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from typing import TypeAlias
 
 import kaldialign
 
-from dtlib.errors import InputError
+from dtlib.errors import InputError, blame
+from dtlib.scoring.alignment import Pair
 from dtlib.scoring.bootstrap import Bootstrap, Difference, Interval
-from dtlib.scoring.wer import ErrorCounts, count_errors
+from dtlib.scoring.confidence import Reliability
+from dtlib.scoring.rules import Rules
+from dtlib.scoring.tokens import Mark
+from dtlib.scoring.wer import ErrorCounts
 
 __all__ = ["Result", "Texts", "Tuning", "deciding_unit"]
 
@@ -44,6 +48,7 @@ class Result:
     references: Texts
     hypotheses: Texts
     speakers: Mapping[str, str] | None = None
+    rules: Rules = field(default_factory=Rules)
 
     def __post_init__(self) -> None:
         if self.speakers is not None and (unknown := self.references.keys() - self.speakers.keys()):
@@ -51,10 +56,33 @@ class Result:
 
     @cached_property
     def by_utterance(self) -> dict[str, ErrorCounts]:
-        return {
-            key: count_errors(self.references[key], self.hypotheses.get(key, ()))
-            for key in sorted(self.references)
-        }
+        counts = {}
+        for key in sorted(self.references):
+            with blame(f"key '{key}'"):
+                counts[key] = self.rules.count(self.references[key], self.hypotheses.get(key, ()))
+        return counts
+
+    def alignment(self, key: str) -> list[Pair]:
+        with blame(f"key '{key}'"):
+            return self.rules.align(self.references[key], self.hypotheses.get(key, ()))
+
+    def reliability(self) -> Reliability | None:
+        """Of the hypotheses' confidences, if every word has one from 0 to 1, as in a ctm file."""
+        words = [
+            w
+            for k in self.references
+            for w in self.hypotheses.get(k, ())
+            if not isinstance(w, Mark)
+        ]
+        chances = (getattr(word, "confidence", None) for word in words)
+        if not words or not all(chance is not None and 0 <= chance <= 1 for chance in chances):
+            return None
+        pairs = [pair for key in self.by_utterance for pair in self.alignment(key)]
+        return Reliability.of(
+            [vars(found)["confidence"] for _, _, found in pairs if found],
+            [kind == "C" for kind, _, found in pairs if found],
+            omitted=sum(kind == "C" and not found for kind, _, found in pairs),
+        )
 
     @cached_property
     def by_speaker(self) -> dict[str, ErrorCounts]:
@@ -69,10 +97,13 @@ class Result:
         """Substitutions (said, recognised), insertions and deletions, the most frequent first."""
         pairs: Counter[tuple[str, str]] = Counter()
         for key, counts in self.by_utterance.items():
-            if counts.errors:
-                pairs.update(
-                    kaldialign.align(self.references[key], self.hypotheses.get(key, ()), "")
-                )
+            if not counts.errors:
+                continue
+            sides = [self.rules.apply(s.get(key, ())) for s in (self.references, self.hypotheses)]
+            if self.rules._is_plain(*sides):  # as Kaldi's align-text pairs them
+                pairs.update(kaldialign.align(*sides, ""))
+            else:
+                pairs.update(pair[1:] for pair in self.alignment(key) if pair.kind != "C")
         ranked = sorted(pairs.items(), key=lambda item: (-item[1], item[0]))
         return {
             "substitutions": [((a, b), n) for (a, b), n in ranked if a and b and a != b],
@@ -89,6 +120,8 @@ class Result:
 
     def compare(self, other: Result, bootstrap: Bootstrap) -> dict[str, Difference]:
         """The other's rate minus this one's, by the same units as `intervals`."""
+        if self.rules != other.rules:
+            raise InputError("a paired test needs both to be scored in one unit, by the same rules")
         for key in sorted({*self.references, *other.references}):
             ours, theirs = self.references.get(key), other.references.get(key)
             if ours is None or theirs is None or list(ours) != list(theirs):

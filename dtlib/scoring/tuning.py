@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dtlib.lattice.arrays import Lattice
+from dtlib.lattice.consensus import confusion_network
 from dtlib.lattice.paths import best_path
 from dtlib.types import Floats
 
@@ -17,8 +18,11 @@ class Setting(NamedTuple):
     word_penalty: float
 
 
-def best_words(lattice: Lattice, setting: Setting) -> tuple[int, ...]:
+def best_words(lattice: Lattice, setting: Setting, decode_mbr: bool = False) -> tuple[int, ...]:
+    """Those of the best path or, with `decode_mbr`, those of least risk."""
     scores = lattice.scores(1 / setting.lm_weight, word_penalty=setting.word_penalty)
+    if decode_mbr:
+        return tuple(confusion_network(lattice, scores).words.tolist())
     return tuple(lattice.words_on(best_path(lattice, scores)).tolist())
 
 

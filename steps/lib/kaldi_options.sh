@@ -57,7 +57,7 @@ give_each() {
     [[ $1 == --* && $# -gt 1 ]] || die "$_option needs options with values, not '$1'"
     _name=${1#--} && _name=${_name//-/_}
     # What --scoring-opts holds is for another script, whose --beam is not this step's.
-    if [[ $_option == --scoring-opts && ! $_name =~ ^(lm_weight|word_penalty|tuned_on)$ ]]; then
+    if [[ $_option == --scoring-opts && ! $_name =~ ^(lm_weight|word_penalty|decode_mbr|tuned_on|unit|fold_case|normalise|strip_punctuation|word_map)$ ]]; then
       if [[ -v kaldi_fate[scoring_$_name] ]]; then _name=scoring_$_name; fi
       [[ -v kaldi_fate[$_name] ]] || die "$_option: $1 is not an option of scoring; see docs/kaldi.md"
     fi

@@ -34,6 +34,7 @@ def parsed(folder, step, names, *options):
     [
         ("decode", ["--scoring-opts", "--min-lmwt 2 --beam 6"], SCORING, "2:17||20"),
         ("decode_fmllr", ["--scoring-opts=--word-ins-penalty=0.0,0.5"], SCORING, "|0.0,0.5|20"),
+        ("lmrescore", ["--scoring-opts", "--decode-mbr true"], "decode_mbr", "true"),
         ("decode", ["--decode-extra-opts", "--min-active=5"], "min_active", "5"),
         ("train_sat", ["--context-opts", "--context-width 2"], "context_width", "2"),
         (
@@ -65,7 +66,7 @@ def test_translated(tmp_path, step, options, names, values):
         ("align_si", ["--use-graphs", "true"], 0, "NOTE: --use-graphs has no effect"),
         ("train_sat", ["--phone-map", "a"], 1, "--phone-map a is not supported: align with"),
         ("compute_cmvn_stats", ["--two-channel"], 1, "--two-channel true is not supported"),
-        ("decode", ["--scoring-opts", "--decode-mbr true"], 1, "--decode-mbr true is not"),
+        ("decode", ["--scoring-opts", "--reverse true"], 1, "--reverse true is not"),
         ("decode", ["--scoring-opts", "--nj 3"], 1, "--nj is not an option of scoring"),
         ("decode", ["--scoring-opts", "--min-lmwt x"], 1, "--min-lmwt needs a whole number"),
         ("decode", ["--use-graphs", "true"], 1, "--use-graphs is not an option"),

@@ -2,25 +2,15 @@
 
 from typing import Any
 
-import numpy as np
-
 from dtlib.cli.kit.options import mode_option
-from dtlib.cli.kit.tool import Parsed, arguments, option, show, tool
+from dtlib.cli.kit.tool import arguments, option, show, tool
+from dtlib.cli.scoring._options import NUMBERS, rules_options
 from dtlib.pipeline.tuning import score_lattices
 
 
-def _numbers(text: str) -> list[float]:
-    first, colon, last = text.partition(":")
-    values = range(int(first), int(last) + 1) if colon else map(float, text.split(","))
-    numbers = [float(value) for value in values]
-    if not 0 < len(numbers) <= 100 or not np.isfinite(numbers).all():
-        raise ValueError("expected from 1 to 100 numbers, as 5:20 or 0,0.5,1")
-    return numbers
-
-
 @tool
-@option("--lm-weights", "5:25", "A range or a list.", Parsed("LIST", _numbers))
-@option("--word-penalties", "0,0.5,1", "A range or a list.", Parsed("LIST", _numbers))
+@option("--lm-weights", "5:25", "A range or a list.", NUMBERS)
+@option("--word-penalties", "0,0.5,1", "A range or a list.", NUMBERS)
 @option(
     "--tuned-on",
     None,
@@ -28,7 +18,9 @@ def _numbers(text: str) -> list[float]:
     metavar="DIR",
 )
 @option("--utt2spk", None, "Keep these speakers with the results.", metavar="FILE")
+@option("--decode-mbr", False, "Score the words of least risk, not the best path.")
 @mode_option
+@rules_options
 @arguments("WORDS", "TEXT", "LATTICES", "OUT-DIR")
 def main(words: str, text: str, lattices: str, out_dir: str, **options: Any) -> None:
     """Write score.json, hypotheses.txt and reference.txt to OUT-DIR, and print the error rate.
