@@ -45,6 +45,8 @@ def read_ctc_model(name: str | Path, device: str = "cpu") -> CtcModel:
     name, safely = os.fspath(name), {"trust_remote_code": False}
     if name.startswith(("/", ".")) and not os.path.isdir(name):
         raise InputError(f"{name}: no such directory{hint_for(name)}")
+    for weights in Path(name).glob("*.safetensors"):
+        weights.open("rb").close()  # a step's ledger sees only the files that Python opens
     with _quiet_transformers() as transformers, blame(name):
         from dtlib.nnet.pretrained import CtcModel
 

@@ -1,5 +1,6 @@
 """A Hugging Face CTC model as a scorer of audio, and its top layers as a network to train."""
 
+import zlib
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cached_property
@@ -113,17 +114,24 @@ class TopLayers:
 
     def _can_split(self) -> bool:
         samples, self.split = _probe(1, self.model.rate), True
-        whole = torch.from_numpy(self.model.log_probs(samples, self.model.rate))
+        whole = self.model.log_probs(samples, self.model.rate)
         try:
-            with torch.no_grad():
-                parts = self.logits(self.activations(samples, self.model.rate)).log_softmax(1)
+            parts = self.log_probs(self.activations(samples, self.model.rate))
         except (TypeError, ValueError, RuntimeError, IndexError, AttributeError):
             return False
-        return parts.shape == whole.shape and torch.allclose(parts.cpu(), whole, 0, 1e-5)
+        return parts.shape == whole.shape and np.allclose(parts, whole, 0, 1e-5)
 
     @property
     def parameters(self) -> list[torch.nn.Parameter]:
         return list(self._trained.parameters())
+
+    def _checksum(self) -> str:
+        """Of the frozen parameters. One that only pre-training uses is often made up on loading."""
+        value = 0
+        for name, parameter in self.model.network.named_parameters():
+            if not parameter.requires_grad and "masked_spec_embed" not in name:
+                value = zlib.crc32(parameter.cpu().contiguous().numpy().data, value)
+        return f"{value:08x}"
 
     @contextmanager
     def training(self) -> Iterator[None]:
@@ -161,3 +169,7 @@ class TopLayers:
             output = module(hidden)
             hidden = output[0] if isinstance(output, tuple) else output
         return hidden[0]
+
+    @torch.no_grad()
+    def log_probs(self, activations: NDArray[np.float32]) -> NDArray[np.float32]:
+        return self.logits(activations).log_softmax(1).cpu().numpy()

@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.consensus import calibrate as calibrate
     from dtlib.pipeline.consensus import mbr_decode as mbr_decode
     from dtlib.pipeline.corpus import Corpus as Corpus
+    from dtlib.pipeline.ctc_adaptation import adapt_ctc as adapt_ctc
     from dtlib.pipeline.ctc_decoding import decode_ctc as decode_ctc
     from dtlib.pipeline.ctc_graphs import make_ctc_graph as make_ctc_graph
     from dtlib.pipeline.ctc_graphs import read_ctc_graph as read_ctc_graph
@@ -68,6 +69,8 @@ if TYPE_CHECKING:
     from dtlib.pipeline.paths import write_best_paths as write_best_paths
     from dtlib.pipeline.perturbation import perturb_data as perturb_data
     from dtlib.pipeline.phone_graphs import make_phone_graph as make_phone_graph
+    from dtlib.pipeline.pretrained import cache_activations as cache_activations
+    from dtlib.pipeline.pretrained import write_log_probs as write_log_probs
     from dtlib.pipeline.projections import estimate_lda as estimate_lda
     from dtlib.pipeline.projections import estimate_mllt as estimate_mllt
     from dtlib.pipeline.pronunciations import learn_pronunciations as learn_pronunciations
@@ -138,6 +141,8 @@ _HOMES = {
     "fmmi": "accumulate_fmmi",
     "frame_training": "train_on_frames",
     "sequence_training": "train_on_sequences",
+    "pretrained": "cache_activations write_log_probs",
+    "ctc_adaptation": "adapt_ctc",
     "hypotheses": "read_nbest",
     "dlm_training": "train_dlm",
     "reranking": "rerank rescore_with_dlm",
