@@ -65,7 +65,8 @@ class _Trace:
                     self._note(name)
 
         def counts(path: str) -> bool:  # scratch files are gone by now
-            return os.path.isfile(path) and not path.startswith(self._ignored)
+            ignored = path.startswith(self._ignored) or path.endswith(".pyc")
+            return os.path.isfile(path) and not ignored
 
         inputs = {path: print_ for path, print_ in self.inputs.items() if counts(path)}
         outputs = {path: fingerprint(path) for path in self.written if counts(path)}

@@ -7,6 +7,7 @@ import shutil
 import signal
 import stat
 import subprocess
+import sys
 import time
 from contextlib import suppress
 from pathlib import Path
@@ -355,3 +356,14 @@ def test_full_disk(experiment, uninterrupted, tmp_path):
     assert "resuming" in result.stderr
     assert "Traceback" not in result.stderr
     assert outcome(tmp_path / "out") == uninterrupted
+
+
+def test_bytecode_that_python_caches_on_the_way_is_no_output(tmp_path):
+    (tmp_path / "late.py").write_text("open('out', 'a').write('ran ')\n")
+    (tmp_path / "provenance/step.ledger").mkdir(parents=True)
+    code = "import sys; sys.dont_write_bytecode = False; from dtlib.io.tracing import once; "
+    code += "once('provenance/step.ledger', ['tool'], lambda: __import__('late'))"
+    for _ in range(2):
+        run(sys.executable, "-c", code, cwd=tmp_path)
+        shutil.rmtree(tmp_path / "__pycache__", ignore_errors=True)
+    assert (tmp_path / "out").read_text() == "ran "
