@@ -37,9 +37,16 @@ def _weighted_scatters(weights: NDArray[np.floating], rows: NDArray[np.floating]
     size = rows.shape[1]
     first, second = np.triu_indices(size)
     packed = np.zeros((len(first), weights.shape[1]))
+    room, edges = (
+        np.empty((len(first), _BLOCK), rows.dtype),
+        np.searchsorted(first, range(size + 1)),
+    )
     for start in range(0, len(rows), _BLOCK):
         block = np.ascontiguousarray(rows[start : start + _BLOCK].T)
-        packed += (block[first] * block[second]) @ weights[start : start + _BLOCK]
+        products = room[:, : block.shape[1]]
+        for i in range(size):
+            np.multiply(block[i], block[i:], out=products[edges[i] : edges[i + 1]])
+        packed += products @ weights[start : start + _BLOCK]
     scatters = np.empty((weights.shape[1], size, size))
     scatters[:, first, second] = scatters[:, second, first] = packed.T
     return scatters

@@ -1,4 +1,5 @@
 #include <mutex>
+#include <optional>
 
 #include "bind.h"
 #include "search.h"
@@ -17,14 +18,14 @@ class HeldFst {
     view.check();
   }
 
-  const std::vector<uint64_t>& next() const {
-    std::call_once(once_, [this] { next_ = next_outputs(view); });
-    return next_;
+  const OutputIndex& index() const {
+    std::call_once(once_, [this] { index_.emplace(view); });
+    return *index_;
   }
 
  private:
   mutable std::once_flag once_;
-  mutable std::vector<uint64_t> next_;
+  mutable std::optional<OutputIndex> index_;
   Array<float> final_cost_, cost_;
   Array<int32_t> offsets_, input_, output_, target_;
 
@@ -56,7 +57,7 @@ HmmExpander make_expander(size_t width, size_t centre, py::function lookup) {
 void bind_search(py::module_& module) {
   py::class_<HeldFst>(module, "HeldFst").def(py::init<py::handle>());
   module.def("restrict_output", [](const HeldFst& fst, Array<int32_t> words) {
-    return to_tuple(without_gil([&] { return restrict_output(fst.view, fst.next(), span(words)); }));
+    return to_tuple(without_gil([&] { return restrict_output(fst.view, fst.index(), span(words)); }));
   });
   py::class_<HmmExpander>(module, "HmmExpander")
       .def(py::init(&make_expander))

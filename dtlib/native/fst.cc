@@ -66,6 +66,8 @@ class Builder {
   std::vector<Arc> arcs_;
 };
 
+constexpr int32_t kManyArcs = 200;
+
 // Word 0 is the end, which has a bit to itself.
 uint64_t bit_of(int32_t word) { return word ? uint64_t(2) << uint32_t(word) % 63 : 1; }
 
@@ -84,8 +86,13 @@ void FstView::check() const {
   require(ok, "the graph has a state or a label out of range, or a cost that is NaN");
 }
 
-std::vector<uint64_t> next_outputs(const FstView& fst) {
-  std::vector<uint64_t> next(fst.num_states());
+OutputIndex::OutputIndex(const FstView& fst) : next(fst.num_states()) {
+  for (size_t state = 0; state < next.size(); ++state) {
+    if (fst.offsets[state + 1] - fst.offsets[state] < kManyArcs) continue;
+    auto& arcs = wide[state];
+    for (int32_t arc = fst.offsets[state]; arc < fst.offsets[state + 1]; ++arc) arcs.emplace_back(fst.output[arc], arc);
+    std::sort(arcs.begin(), arcs.end());
+  }
   // The sweeps change direction, so that neither order of the states makes them many.
   for (bool changed = true, down = true; std::exchange(changed, false); down = !down)
     for (size_t i = 0; i < next.size(); ++i) {
@@ -95,10 +102,9 @@ std::vector<uint64_t> next_outputs(const FstView& fst) {
         bits |= fst.output[arc] ? bit_of(fst.output[arc]) : next[fst.target[arc]];
       changed |= std::exchange(next[state], bits) != bits;
     }
-  return next;
 }
 
-Fst restrict_output(const FstView& fst, const std::vector<uint64_t>& next, Ints words) {
+Fst restrict_output(const FstView& fst, const OutputIndex& index, Ints words) {
   Builder out;
   std::vector<std::pair<int32_t, size_t>> origins;  // a state of `fst`, and the words given so far
   std::unordered_map<uint64_t, int32_t> numbers;
@@ -112,9 +118,20 @@ Fst restrict_output(const FstView& fst, const std::vector<uint64_t>& next, Ints 
     const auto [state, position] = origins[from];
     const int32_t wanted = position < words.size ? words[position] : 0;
     if (position == words.size) out.final_cost[from] = fst.final_cost[state];
-    for (int32_t arc = fst.offsets[state]; arc < fst.offsets[state + 1]; ++arc)
-      if (const int32_t word = fst.output[arc]; word ? word == wanted : next[fst.target[arc]] & bit_of(wanted))
+    auto follow = [&, position = position](int32_t arc) {
+      if (const int32_t word = fst.output[arc]; word ? word == wanted : index.next[fst.target[arc]] & bit_of(wanted))
         out.add_arc(from, fst.input[arc], word, fst.cost[arc], number(fst.target[arc], position + (word != 0)));
+    };
+    if (fst.offsets[state + 1] - fst.offsets[state] < kManyArcs) {
+      for (int32_t arc = fst.offsets[state]; arc < fst.offsets[state + 1]; ++arc) follow(arc);
+      continue;
+    }
+    auto follow_all = [&follow, &arcs = index.wide.at(state)](int32_t word) {
+      for (auto at = std::lower_bound(arcs.begin(), arcs.end(), std::pair(word, 0)); at < arcs.end() && at->first == word; ++at)
+        follow(at->second);
+    };
+    follow_all(0);
+    if (wanted) follow_all(wanted);
   }
   return out.finish();
 }

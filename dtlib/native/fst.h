@@ -28,12 +28,18 @@ struct Fst {
   FstView view() const { return {start, final_cost, cost, offsets, input, output, target}; }
 };
 
-// For each state, a one-bit hash of every word that a path from it can give next, and of the end.
-std::vector<uint64_t> next_outputs(const FstView& fst);
+// What spares `restrict_output` a walk through the whole lexicon for each word.
+struct OutputIndex {
+  explicit OutputIndex(const FstView& fst);
 
-// The paths of `fst` whose output is `words`, with no dead ends. `next` is its next_outputs, which
-// spare a walk through the whole lexicon for each word.
-Fst restrict_output(const FstView& fst, const std::vector<uint64_t>& next, Ints words);
+  // For each state, a one-bit hash of every word that a path from it can give next, and of the end.
+  std::vector<uint64_t> next;
+  // For each state with many arcs, the pairs (output, arc) in order.
+  std::map<int32_t, std::vector<std::pair<int32_t, int32_t>>> wide;
+};
+
+// The paths of `fst` whose output is `words`, with no dead ends.
+Fst restrict_output(const FstView& fst, const OutputIndex& index, Ints words);
 
 // Replaces each phone of a graph by its HMM, chosen by the phones around it.
 class HmmExpander {

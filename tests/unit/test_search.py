@@ -159,3 +159,25 @@ def test_training_graph_has_cross_word_context_and_sums_to_one():
 @pytest.mark.parametrize("alignment", [[2, 1, 4, 3, 2, 4, 3, 3], [1, 2, 3, 4, 1, 2, 3, 4]])
 def test_a_repeated_phone_is_split_whichever_way_self_loops_go(alignment):
     assert phone_edges(np.array(alignment), TRANSITIONS).tolist() == [0, 4, 8]
+
+
+@pytest.mark.parametrize("arcs_a_state", [3, 300])
+def test_restricting_the_output_keeps_just_the_paths_that_give_it(arcs_a_state, rng):
+    """Words 63 apart share a bit of the look-ahead, and states with many arcs are indexed."""
+    source = np.repeat(np.arange(4), [arcs_a_state, 4, 4, 4])
+    target = rng.integers(source + 1, 5)
+    output, inputs = rng.choice([0, 0, 1, 2, 64], len(source)), np.arange(1, len(source) + 1)
+    fst = Fst.from_arcs(0, [np.inf] * 3 + [0, 0], source, inputs, output, 0 * source, target)
+
+    def paths(graph, state):
+        if graph.final_cost[state] == 0:
+            yield (), ()
+        for arc in range(graph.offsets[state], graph.offsets[state + 1]):
+            for labels, words in paths(graph, graph.target[arc]):
+                yield (graph.input[arc], *labels), (*filter(None, [graph.output[arc]]), *words)
+
+    every = list(paths(fst, 0))
+    for words in {words for _, words in every}:
+        kept = sorted(paths(fst.with_output(words), 0))
+        assert kept == sorted(path for path in every if path[1] == words)
+    assert fst.with_output([127]).num_states == 0
