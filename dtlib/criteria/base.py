@@ -52,11 +52,13 @@ class Outcome:
 
     The objective is None if it needs the reference's path and the lattice lacks that. If another
     alignment of the reference stands in for that path, the numerator is not quite its derivative.
+    `by_arc`, if the criterion has it, is the derivative by the score of each arc of the lattice.
     """
 
     objective: float | None
     numerator: Posteriors
     denominator: Posteriors
+    by_arc: Floats | None = None
 
     def difference(self, negligible: float = 0.0) -> Posteriors:
         """Numerator minus denominator, less the entries of either that are `negligible`."""

@@ -1,6 +1,7 @@
 """Minimum classification error."""
 
 from collections.abc import Collection
+from dataclasses import replace
 
 import numpy as np
 
@@ -41,14 +42,15 @@ class Mce:
             return Outcome.without_occupancies(None, lattice.num_frames)
         rivals = paths_without(lattice, lattice.words_on(reference))
         if not rivals.graph.num_arcs:
-            return Outcome.without_occupancies(1.0, lattice.num_frames)
+            sure = Outcome.without_occupancies(1.0, lattice.num_frames)
+            return replace(sure, by_arc=np.zeros(lattice.num_arcs))
         total, posteriors = forward_backward(rivals.graph, self._scale * rivals.spread(scores))
         margin = scores[reference].sum() - total / self._scale
         right = (1 + np.tanh(self._slope * margin / 2)) / 2
         gains = -rivals.collapse(posteriors)
         gains[reference] += 1
         gains *= self._slope * right * (1 - right)
-        return Outcome(float(right), *lattice.cells.occupancies(gains).split_by_sign())
+        return Outcome(float(right), *lattice.cells.occupancies(gains).split_by_sign(), gains)
 
 
 def _build(resources: Resources, acoustic_scale: float, **shape: float) -> Mce:

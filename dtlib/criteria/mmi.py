@@ -86,13 +86,17 @@ class Mmi:
         total, posteriors = self._denominator(lattice, scores, example)
         den = lattice.cells.occupancies(posteriors)
         path = self._find_reference(lattice, scores, example)
+        by_arc = None
         if self._transcript_paths is None:
             own = None if path is None else float(scores.take(path).sum())
+            if path is not None:
+                by_arc = -posteriors
+                by_arc[path] += 1
             occupancies = against_alignment(example.alignment, den, **self._treatment)
         else:
             own, num = self._transcript_paths(example, lattice, path, self.acoustic_scale)
             occupancies = against_posteriors(num, den, **self._treatment)
-        return Outcome(None if own is None else own - total, *occupancies)
+        return Outcome(None if own is None else own - total, *occupancies, by_arc)
 
     @property
     def of_batch(self) -> BatchForm | None:

@@ -25,7 +25,7 @@ class ExpectedAccuracy:
         mean, through_arc = path_means(paths.graph, posteriors, accuracies)
         # An arc gains if the paths through it are better than the average path.
         gains = paths.collapse(posteriors * (through_arc - mean))
-        return Outcome(mean, *lattice.cells.occupancies(gains).split_by_sign())
+        return Outcome(mean, *lattice.cells.occupancies(gains).split_by_sign(), gains)
 
 
 def _build_mpe(resources: Resources, acoustic_scale: float) -> ExpectedAccuracy:

@@ -38,4 +38,5 @@ class OnNBest:
                 reference,
                 *(p for p in paths if not np.array_equal(lattice.words_on(p), words)),
             ]
-        return self._criterion(replace(example, lattice=lattice_of_paths(lattice, paths)))
+        outcome = self._criterion(replace(example, lattice=lattice_of_paths(lattice, paths)))
+        return replace(outcome, by_arc=None)  # those were the arcs of the list
