@@ -5,14 +5,15 @@ import math
 import re
 import sys
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
+from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from dtlib.dlm.hypotheses import GRAPH, NOTHING, Hypothesis, Words
 from dtlib.errors import InputError, blame
 from dtlib.io.streams import Name
-from dtlib.io.text import is_word, read_lines, read_map, split_words, trim
+from dtlib.io.text import is_word, read_lines, read_map, split_key, split_words, trim
 
 __all__ = ["StoredList", "read_espnet", "read_json_lines", "read_kaldi_nbest"]
 
@@ -105,6 +106,26 @@ def read_kaldi_nbest(directory: Path, acoustic_scale: float) -> dict[str, Stored
     for _, key, hypothesis in sorted(ranked, key=lambda entry: entry[0]):
         lists.setdefault(key, StoredList()).hypotheses.append(hypothesis)
     return lists
+
+
+def is_score_file(path: Path) -> bool:
+    """Whether it starts with a key and a number, and not as an ARPA model's preamble might."""
+    try:
+        lines = [line for _, line in islice(read_lines(path), 50)] or [""]
+        _number(split_key(lines[0])[1])
+    except InputError:
+        return False
+    return "\\data\\" not in lines
+
+
+def add_scores(lists: dict[str, StoredList], name: str, path: Path) -> None:
+    """From lines such as `utt-2 -17.5`, for the second hypothesis of `utt` as it was stored."""
+    table = _Table(path)
+    for key, stored in lists.items():
+        stored.hypotheses = [
+            replace(h, scores={**h.scores, name: table.number(f"{key}-{rank}")})
+            for rank, h in enumerate(stored.hypotheses, 1)
+        ]
 
 
 def _field(record: Any, name: str, kinds: tuple[type, ...], what: str, default: Any = ...) -> Any:

@@ -1,17 +1,19 @@
 """Training a discriminative language model on N-best lists or lattices."""
 
-from collections.abc import Collection, Iterator, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from contextlib import ExitStack
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import islice
 from pathlib import Path
 from typing import Any
 
 from dtlib.dlm.base import Setting, in_threads
 from dtlib.dlm.candidates import Candidates, Columns, Lists
+from dtlib.dlm.casing import CASES
 from dtlib.dlm.features import FeatureSet
 from dtlib.dlm.hypotheses import GRAPH, NbestList, Words
 from dtlib.dlm.lattices import Lattices, TrainingLattice
+from dtlib.dlm.minimum_risk import minimum_risk_words
 from dtlib.dlm.model import LinearModel
 from dtlib.dlm.training import LEARNERS, Trained, train
 from dtlib.errors import DtlibError, InputError, UnusableUtteranceError
@@ -19,7 +21,8 @@ from dtlib.io.jobs import Job
 from dtlib.io.text import read_map, split_words
 from dtlib.pipeline.dlm_jobs import in_jobs
 from dtlib.pipeline.guards import ConflictError, check_choice
-from dtlib.pipeline.hypotheses import Sources, holds_lattices
+from dtlib.pipeline.hypotheses import Sources, holds_lattices, nbest_of
+from dtlib.pipeline.lm_scores import Entries, LmScorer, score_files, sources_for_training
 from dtlib.pipeline.messages import log, warn
 from dtlib.pipeline.tally import Tally, describe_skipped
 
@@ -27,6 +30,7 @@ __all__: list[str] = []
 
 
 USUAL_LEARNER = "weighted-gclm"
+USUAL_LM_LISTS = 600
 
 
 @dataclass(frozen=True)
@@ -79,11 +83,24 @@ class _Reader:
     acoustic_scale: float
     whole_lattices: bool
     tally: Tally
+    files: Mapping[str, str]  # of scores
+    untranscribed: Collection[str]  # the sources whose references are guessed
+    posterior_scale: float
     columns: Columns | None = None
+    ahead: dict[str, Entries] = field(default_factory=dict)  # lists that were read to be scored
+
+    def entries(self, source: str) -> Entries:
+        guess = source in self.untranscribed
+        found = self.sources.lists(
+            source, self.acoustic_scale, self.tally, references=not guess, files=self.files
+        )
+        if guess:
+            return [(key, n, minimum_risk_words(n, self.posterior_scale)) for key, n, _ in found]
+        return found
 
     def read(self, source: str, num_parts: int) -> list[Candidates]:
         """The source's utterances in order of key, which keeps speakers together, cut into runs."""
-        skipped = len(self.tally.skipped)
+        skipped = 0 if source in self.ahead else len(self.tally.skipped)
         parts = (self._lattices if self.whole_lattices else self._lists)(source, num_parts)
         if not any(map(len, parts)):
             why = describe_skipped(dict(islice(self.tally.skipped.items(), skipped, None)))
@@ -93,7 +110,7 @@ class _Reader:
         return parts
 
     def _lists(self, source: str, num_parts: int) -> list[Candidates]:
-        found = self.sources.lists(source, self.acoustic_scale, self.tally, references=True)
+        found = self.ahead[source][:] if source in self.ahead else self.entries(source)
         if self.columns is None:
             self.columns = Columns(self.options.select([nbest for _, nbest, _ in found]))
         features, sizes = self.columns.features, _sizes(len(found), num_parts)
@@ -114,9 +131,13 @@ class _Reader:
             raise InputError(f"{source}: --whole-lattices needs lattices")
         if self.columns is None:
             self.columns = Columns(self.options.select([], (GRAPH,)))
-        references, built = self.sources.references(source), {}
+        guess = source in self.untranscribed
+        references, built = {} if guess else self.sources.references(source), {}
         for key, lattice, symbols in self.sources.lattices(source, self.tally):
             with self.tally.attempt(key):
+                if guess:
+                    nbest = nbest_of(lattice, symbols, self.acoustic_scale, self.sources.n)
+                    references[key] = list(minimum_risk_words(nbest, self.posterior_scale))
                 if key not in references:
                     raise UnusableUtteranceError("no reference")
                 built[key] = TrainingLattice.build(
@@ -173,13 +194,21 @@ def train_dlm(
     cmd: str | None = None,
     work_dir: str | Path = ".",
     max_skipped: float = 0.1,
+    lm_scores: Sequence[str | Path] = (),
+    lm_lists: int = USUAL_LM_LISTS,
+    lm_case: str | None = None,
+    lm_cache: str | None = None,
+    lm_device: str = "cpu",
+    untranscribed: bool = False,
+    posterior_scale: float = 1.0,
     **reading: Any,
 ) -> tuple[LinearModel, dict[str, object]]:
     """A model that prefers the hypotheses with the fewest errors, and a report of its settings.
 
     `sources` and `reading` are as for `read_nbest`. Settings that are not `fixed` are chosen on
     `dev`, or else by cross-validation. Gradients are summed in `nj` threads or, given the runner
-    `cmd`, in jobs that share `work_dir`. The other keywords are dlm-train's options.
+    `cmd`, in jobs that share `work_dir`. `lm_scores` is --lm-score, and the other keywords are
+    dlm-train's options of their names.
     """
     names = [sources] if isinstance(sources, str) else list(sources)
     if not names:
@@ -193,11 +222,34 @@ def train_dlm(
         raise ConflictError(f"With --whole-lattices, --learner is one of {able}.")
     if whole_lattices and (cmd or stored.topics or stored.acoustic_model):
         raise ConflictError("--cmd, --topics and --acoustic-model need N-best lists.")
+    if whole_lattices and lm_scores:
+        raise ConflictError("--lm-score needs N-best lists.")
+    if untranscribed and (dev in names or (stored.ref and dev is None)):
+        raise ConflictError("With --untranscribed, --ref is only for --dev, which is other lists.")
+    if lm_case is not None:
+        check_choice("lm-case", lm_case, CASES)
+    everything = list(dict.fromkeys([*names, *filter(None, [dev])]))
+    others = sources_for_training(lm_scores, everything)
     tally = Tally(names[0])
-    reader = _Reader(stored, feature_options, acoustic_scale, whole_lattices, tally)
+    reader = _Reader(
+        stored,
+        feature_options,
+        acoustic_scale,
+        whole_lattices,
+        tally,
+        score_files(others),
+        names if untranscribed else (),
+        posterior_scale,
+    )
+    if others:
+        reader.ahead = {source: reader.entries(source) for source in everything}
+        others = LmScorer(lm_cache, lm_device).for_training(
+            others, list(reader.ahead.values()), most_lists=lm_lists, case=lm_case, ignore=ignore
+        )
     runs = folds if len(names) == 1 and dev is None else 1
     parts = [part for source in names for part in reader.read(source, runs * nj)]
     held_out = [] if dev is None else reader.read(dev, 1)
+    reader.ahead.clear()
     tally.finish()
     if len(tally.skipped) > max_skipped * (len(tally.skipped) + len(tally.used)):
         raise DtlibError(
@@ -212,5 +264,9 @@ def train_dlm(
         trained = train(
             LEARNERS[learner], reader.columns, groups, held_out, fixed or Setting(), accumulate
         )
-    model = LinearModel(reader.columns.features, trained.weights, acoustic_scale)
+    features = reader.columns.features
+    used = {name: source for name, source in others.items() if name in features.scores}
+    model = LinearModel(features, trained.weights, acoustic_scale, used)
+    if untranscribed and dev is None:
+        log("the errors below are counted against minimum-risk hypotheses, not transcripts")
     return model, _report(learner, trained)

@@ -1,7 +1,7 @@
 """Reading hypotheses in any layout, for discriminative language models."""
 
 import os
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -10,12 +10,18 @@ from typing import Any
 import numpy as np
 
 from dtlib.dlm.durations import word_durations
-from dtlib.dlm.hypotheses import GRAPH, Hypothesis, NbestList, Words
+from dtlib.dlm.hypotheses import GRAPH, NOTHING, Hypothesis, NbestList, Words
 from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.io.jobs import read_share
 from dtlib.io.lang import LangDirectory, Vocabulary
 from dtlib.io.lattices import LATTICE
-from dtlib.io.nbest_lists import StoredList, read_espnet, read_json_lines, read_kaldi_nbest
+from dtlib.io.nbest_lists import (
+    StoredList,
+    add_scores,
+    read_espnet,
+    read_json_lines,
+    read_kaldi_nbest,
+)
 from dtlib.io.specifiers import is_specifier
 from dtlib.io.text import read_map, read_transcripts
 from dtlib.lattice.arrays import Lattice
@@ -32,6 +38,15 @@ def symbols_of(lattice: Lattice, vocabulary: Vocabulary) -> dict[int, str]:
         raise UnusableUtteranceError("a score is NaN or infinite")
     numbers = np.unique(lattice.word[lattice.word != 0])
     return dict(zip(numbers.tolist(), vocabulary.spell(numbers), strict=True))
+
+
+def nbest_of(lattice: Lattice, symbols: dict[int, str], scale: float, n: int) -> NbestList:
+    """With the first-pass scores alone."""
+    scores = lattice.scores(scale)
+    return NbestList.of(
+        Hypothesis(tuple(symbols[w] for w in lattice.words_on(p).tolist()), float(scores[p].sum()))
+        for p in n_best(lattice, scores, n)
+    )
 
 
 def holds_lattices(source: str) -> bool:
@@ -121,10 +136,25 @@ class Sources:
         )
 
     def lists(
-        self, source: str, acoustic_scale: float, tally: Tally, *, references: bool = False
+        self,
+        source: str,
+        acoustic_scale: float,
+        tally: Tally,
+        *,
+        references: bool = False,
+        files: Mapping[str, str] = NOTHING,
     ) -> list[tuple[str, NbestList, Words]]:
-        """Each key, in order, with its list and, if they are asked for, its reference."""
+        """Each key, in order, with its list and, if they are asked for, its reference.
+
+        `files` give the scores of their names, unless the lists bring those.
+        """
         stored = self._stored(source, acoustic_scale, tally)
+        for name, file in files.items():
+            if not all(name in h.scores for entry in stored.values() for h in entry.hypotheses):
+                try:
+                    add_scores(stored, name, Path(source, file))
+                except InputError as error:
+                    raise InputError(f"{error}; it gives {source} the score '{name}'") from None
         topics = _beside(source, "utt2topic", self.topics) or {}
         inline = self.ref is None and any(entry.reference is not None for entry in stored.values())
         texts = self.references(source) if references and stored and not inline else {}

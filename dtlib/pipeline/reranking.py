@@ -1,5 +1,6 @@
 """Applying a discriminative language model."""
 
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
 
@@ -11,25 +12,45 @@ from dtlib.io.linear_models import read_linear_model
 from dtlib.io.tables import TableWriter
 from dtlib.pipeline.corpus import Corpus
 from dtlib.pipeline.hypotheses import Sources, symbols_of
+from dtlib.pipeline.lm_scores import LmScorer, score_files, sources_for_use
 from dtlib.pipeline.messages import log, warn
 from dtlib.pipeline.tally import Tally
 
 __all__: list[str] = []
 
+USUAL_LM_BEAM = 1.5
+
 
 def rerank(
-    model: LinearModel | str | Path, source: str, **reading: Any
+    model: LinearModel | str | Path,
+    source: str,
+    *,
+    lm_scores: Sequence[str | Path] = (),
+    lm_beam: float = USUAL_LM_BEAM,
+    lm_cache: str | None = None,
+    lm_device: str = "cpu",
+    **reading: Any,
 ) -> tuple[dict[str, Words], Tally]:
-    """Each utterance's best hypothesis. `source` and `reading` are as for `read_nbest`."""
+    """Each utterance's best hypothesis. `source` and `reading` are as for `read_nbest`.
+
+    The model says which other models to ask for scores. Each of `lm_scores`, NAME=SOURCE, says
+    where one is now. The other keywords are dlm-rerank's options.
+    """
     linear = model if isinstance(model, LinearModel) else read_linear_model(model)
     tally = Tally(source)
-    lists, chosen = Sources(**reading).lists(source, linear.acoustic_scale, tally), {}
+    home = Path() if isinstance(model, LinearModel) else Path(model).absolute().parent
+    others = sources_for_use(linear, home, lm_scores, source)
+    lists = Sources(**reading).lists(
+        source, linear.acoustic_scale, tally, files=score_files(others)
+    )
+    firsts, chosen = {key: nbest.hypotheses[0].words for key, nbest, _ in lists}, {}
+    LmScorer(lm_cache, lm_device).for_use(linear, others, source, lists, lm_beam)
     for key, nbest, _ in lists:
         with tally.attempt(key, source):
             linear.features.check(nbest)
             best = linear.best(nbest)
             chosen[key] = best.words
-            tally.use(key, changed=int(best is not nbest.hypotheses[0]))
+            tally.use(key, changed=int(best.words != firsts[key]))
     tally.finish()
     if linear.features.topics and not any(nbest.topics for _, nbest, _ in lists):
         warn(f"{source}: it has no topics, though the model was trained with them")

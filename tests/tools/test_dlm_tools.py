@@ -185,7 +185,7 @@ def test_damaged_json_is_refused(tmp_path, hypothesis, message):
 @pytest.mark.parametrize(
     ("change", "message"),
     [
-        ({"version": 2}, "format version 2"),
+        ({"version": 3}, "format version 3"),
         ({"format": "other"}, "not a model"),
         ({"weights": {"word a": float("nan")}}, "'word a' cannot be nan"),
         ({"features": {}}, "'order' cannot be None"),

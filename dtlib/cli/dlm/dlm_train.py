@@ -5,14 +5,24 @@ from typing import Any
 
 import click
 
-from dtlib.cli.dlm._options import source_options
+from dtlib.cli.dlm._options import lm_score_options, ref_option, source_options
 from dtlib.cli.kit.options import acoustic_scale_option, conflicts_as_usage, max_skipped_option
-from dtlib.cli.kit.tool import COUNT, POSITIVE, arguments, bundle, option, stack, tool
+from dtlib.cli.kit.tool import (
+    COUNT,
+    COUNT_OR_ZERO,
+    POSITIVE,
+    arguments,
+    bundle,
+    option,
+    stack,
+    tool,
+)
 from dtlib.dlm.base import Setting
+from dtlib.dlm.casing import CASES
 from dtlib.dlm.training import LEARNERS
 from dtlib.io.linear_models import write_linear_model
 from dtlib.io.text import write_json
-from dtlib.pipeline.dlm_training import USUAL_LEARNER, train_dlm
+from dtlib.pipeline.dlm_training import USUAL_LEARNER, USUAL_LM_LISTS, train_dlm
 
 _ORDER = click.IntRange(0, 10)
 
@@ -42,7 +52,24 @@ _ORDER = click.IntRange(0, 10)
     option("--classes", None, "Lines of a word and its class.", metavar="FILE"),
     option("--ignore", "", "Scores or tags by name, length, topics, durations.", metavar="A,B"),
 )
-@option("--ref", None, "The references.  [default: NBEST-DIR/ref]", metavar="TEXT")
+@lm_score_options(
+    "Add a score as a feature: an n-gram model, a causal model of Hugging Face's by name or "
+    "folder, or a file of lines such as 'utt-2 -17.5'. Repeatable."
+)
+@stack(
+    option(
+        "--lm-lists",
+        USUAL_LM_LISTS,
+        "A causal model scores this many lists; 0 for all.",
+        COUNT_OR_ZERO,
+    ),
+    option("--lm-case", None, "The case that it is given.  [default: chosen]", list(CASES)),
+    option(
+        "--untranscribed", False, "Take minimum-risk hypotheses for references, except in --dev."
+    ),
+    option("--posterior-scale", 1.0, "For those: what turns scores into log posteriors.", POSITIVE),
+)
+@ref_option
 @source_options
 @acoustic_scale_option
 @option("--whole-lattices", False, "Train on all paths of lattices, not on their N best.")
@@ -64,6 +91,7 @@ def main(
     \b
     Example:
       dlm-train nbest/dev_clean nbest/dev_other dlm.json
+      dlm-train --lm-score=openai-community/gpt2 --lm-score=large.arpa.gz nbest/dev dlm.json
       dlm-train --learner=gclm --whole-lattices --lang=data/lang --ref=data/dev/text \\
           exp/tri/decode_dev dlm.json
     """
