@@ -122,6 +122,13 @@ def graph_forward_backward(
     graph: SearchGraph, scores: Floats, column_of_id: Ints, threshold: float, /
 ) -> tuple[float, Ints, Ints, Floats]: ...
 
+# tracing.h
+class Tracer:
+    def __init__(self, fst: object, /) -> None: ...
+    def __call__(
+        self, lattice: HeldLattice, max_steps: int, /
+    ) -> tuple[Ints, Ints, Ints, Floats, Ints, Ints] | None: ...
+
 # units.h, bind_criteria.cc
 class WordRules:
     def __init__(self, position_of_phone: Ints, lexicon: Iterable[Iterable[int]], /) -> None: ...

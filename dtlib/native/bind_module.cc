@@ -5,6 +5,7 @@
 namespace dtlib {
 
 void bind_ctc(py::module_& module);
+void bind_tracing(py::module_& module);
 
 void bind_features(py::module_& module) {
   module.def("expand_quantiles", [](py::buffer body, float minimum, float range, size_t rows, size_t cols) {
@@ -52,4 +53,5 @@ PYBIND11_MODULE(_kernels, module) {
   bind_search(module);
   bind_ngrams(module);
   bind_ctc(module);
+  bind_tracing(module);
 }

@@ -33,7 +33,10 @@ if TYPE_CHECKING:
     from dtlib.pipeline.decoding import decode as decode
     from dtlib.pipeline.descriptions import describe_archive as describe_archive
     from dtlib.pipeline.descriptions import describe_entries as describe_entries
+    from dtlib.pipeline.dlm_confusions import count_confusions as count_confusions
+    from dtlib.pipeline.dlm_confusions import predict_confusions as predict_confusions
     from dtlib.pipeline.dlm_export import dlm_acceptor as dlm_acceptor
+    from dtlib.pipeline.dlm_text import train_dlm_on_text as train_dlm_on_text
     from dtlib.pipeline.dlm_training import train_dlm as train_dlm
     from dtlib.pipeline.explaining.explanation import Explanation as Explanation
     from dtlib.pipeline.explaining.folders import explain as explain
@@ -44,6 +47,7 @@ if TYPE_CHECKING:
     from dtlib.pipeline.from_htk import import_htk as import_htk
     from dtlib.pipeline.front_end import make_mfcc as make_mfcc
     from dtlib.pipeline.grammars import make_grammar as make_grammar
+    from dtlib.pipeline.graph_training import train_graph as train_graph
     from dtlib.pipeline.graphs import make_graph as make_graph
     from dtlib.pipeline.holding_out import hold_out as hold_out
     from dtlib.pipeline.hypotheses import read_nbest as read_nbest
@@ -146,6 +150,9 @@ _HOMES = {
     "hypotheses": "read_nbest",
     "dlm_training": "train_dlm",
     "reranking": "rerank rescore_with_dlm",
+    "dlm_confusions": "count_confusions predict_confusions",
+    "dlm_text": "train_dlm_on_text",
+    "graph_training": "train_graph",
     "dlm_export": "dlm_acceptor",
     "archives": "copy_archive",
     "descriptions": "describe_archive describe_entries",

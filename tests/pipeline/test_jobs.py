@@ -153,6 +153,7 @@ assert not {"click", "torch", "dtlib.cli"} & set(sys.modules)
     nbest-lattice:write_nbest judge-model:judge flat-start:flat_start make-graph:make_graph
     make-lang:make_lang train-ubm:fit_ubm dlm-train:train_dlm train-nnet-frames:train_on_frames
     train-nnet-sequence:train_on_sequences make-mfcc:make_mfcc scale-lattice:scale_lattices
+    dlm-train-text:train_dlm_on_text train-graph:train_graph dlm-rerank:rerank
     dlm-rescore:rescore_with_dlm make-phone-graph:make_phone_graph""".split(),  # noqa: SIM905
 )
 def test_a_job_and_its_tool_have_the_same_defaults(pair):

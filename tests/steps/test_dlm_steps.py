@@ -23,3 +23,4 @@ def test_the_steps_hold_each_speaker_out_and_lower_the_errors(tiny, tmp_path):
     run("score-lattices", "data/lang/words.txt", "data/test/text", inputs[2], out / "ml", cwd=tiny)
     after, before = (json.loads((out / d / "score.json").read_text()) for d in ("decode", "ml"))
     assert after["errors"] < before["errors"]
+    assert read_map(out / "held_out/hypotheses.txt").keys() == read_map(data / "text").keys()
