@@ -43,11 +43,12 @@ class Settings:
     """
 
     lm_weight: float = 0.7
-    word_penalty: float = 0.0
+    word_penalty: float = 1.0
     unlisted_cost: float = 4.0
-    beam: float = 16.0
+    beam: float = 12.0
     lattice_beam: float = 8.0
-    max_active: int = 300
+    max_active: int = 100
+    max_tokens: int = 20  # the likeliest of a frame are tried, and the blank
 
     def __post_init__(self) -> None:
         for name, is_valid, expected in [
@@ -57,6 +58,7 @@ class Settings:
             ("beam", self.beam > 0, "positive"),
             ("lattice_beam", self.lattice_beam >= 0, "zero or more"),
             ("max_active", isinstance(self.max_active, int) and self.max_active > 0, "a count"),
+            ("max_tokens", isinstance(self.max_tokens, int) and self.max_tokens > 0, "a count"),
         ]:
             if not is_valid:
                 raise InputError(f"{name} must be {expected}, not {getattr(self, name)}")
@@ -184,7 +186,7 @@ class CtcGraph:
                 lexicon.native,
                 lexicon.acceptor,
                 _kernels.MatrixScorer(matrix),
-                *(*costs, scale, *beams, factor * settings.max_active),
+                *(*costs, scale, *beams, factor * settings.max_active, factor * settings.max_tokens),
             )
             if reached_final:
                 break

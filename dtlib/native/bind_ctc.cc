@@ -37,12 +37,11 @@ void bind_ctc(py::module_& module) {
         return cost + self.spelling.end_cost(history);
       });
   module.def("ctc_search", [](const CtcLexicon& lexicon, const HeldModel& lm, Scorer& scorer, float word_penalty,
-                              float unlisted_cost, float acoustic_scale, float beam, float lattice_beam, size_t max_active) {
-    const SearchOptions options{acoustic_scale, beam, lattice_beam, max_active, 0};
+                              float unlisted_cost, float acoustic_scale, float beam, float lattice_beam, size_t max_active,
+                              size_t max_tokens) {
+    const CtcOptions options{{acoustic_scale, beam, lattice_beam, max_active, 0}, word_penalty, unlisted_cost, max_tokens};
     std::vector<std::string> spelt;
-    SearchResult result = without_gil([&] {
-      return ctc_search(lexicon, *lm.acceptor(), {word_penalty, unlisted_cost}, scorer, options, &spelt);
-    });
+    SearchResult result = without_gil([&] { return ctc_search(lexicon, *lm.acceptor(), scorer, options, &spelt); });
     py::list texts;
     for (const std::string& text : spelt) texts.append(py::bytes(text));
     return py::make_tuple(to_numpy(std::move(result.lattice)), result.reached_final, texts);

@@ -89,13 +89,14 @@ struct CtcLexicon {
 
 // ctc_search.cc
 
-struct CtcCosts {
+struct CtcOptions : SearchOptions {
   float word_penalty, unlisted_cost;
+  size_t max_tokens;  // to try on a frame, besides the blank
 };
 
 // In the lattice, word num_listed + 1 + i is spelt[i]. Token t has the transition-id 2t + 2 on its
 // first frame, and 2t + 1 on those that repeat it.
-SearchResult ctc_search(const CtcLexicon& lexicon, Acceptor& lm, CtcCosts costs, Scorer& scorer,
-                        const SearchOptions& options, std::vector<std::string>* spelt);
+SearchResult ctc_search(const CtcLexicon& lexicon, Acceptor& lm, Scorer& scorer, const CtcOptions& options,
+                        std::vector<std::string>* spelt);
 
 }  // namespace dtlib

@@ -14,7 +14,7 @@ constexpr int32_t kNone = -1;
 
 class CtcSpace {
  public:
-  CtcSpace(const CtcLexicon& lexicon, Acceptor& lm, CtcCosts costs) : lexicon_(lexicon), lm_(lm), costs_(costs) {
+  CtcSpace(const CtcLexicon& lexicon, Acceptor& lm, const CtcOptions& options) : lexicon_(lexicon), lm_(lm), options_(options) {
     prefixes_.push_back({kNone, kNone, 0, SpellingModel::kStart, 0, 0});
     state_of(0, 0, kNone);
     for (int32_t token = 0; size_t(token) < lexicon.tokens.size(); ++token)
@@ -71,6 +71,11 @@ class CtcSpace {
     const float bound = least + beam;
     auto hopeless = [&](auto& entry) { return !(entry.first <= bound && entry.first < kUnreached); };
     likely_.erase(std::remove_if(likely_.begin(), likely_.end(), hopeless), likely_.end());
+    if (const size_t most = options_.max_tokens; likely_.size() > most) {
+      std::nth_element(likely_.begin(), likely_.begin() + most, likely_.end());
+      auto is_word_token = [&](auto& entry) { return entry.second != lexicon_.blank; };
+      likely_.erase(std::remove_if(likely_.begin() + most, likely_.end(), is_word_token), likely_.end());
+    }
     std::sort(likely_.begin(), likely_.end());
     for (const Token& token : tokens) {
       const float before = token.cost - best;
@@ -111,7 +116,7 @@ class CtcSpace {
     int32_t target, next_into;
   };
 
-  bool can_spell() const { return costs_.unlisted_cost < kUnreached; }
+  bool can_spell() const { return options_.unlisted_cost < kUnreached; }
 
   int32_t extend(int32_t prefix, int32_t letter) {
     auto [found, is_new] = prefix_numbers_.insert(key_of(prefix, letter), kNone);
@@ -121,10 +126,10 @@ class CtcSpace {
     float ahead = node ? lexicon_.nodes[*node].least_cost : kUnreached;
     if (can_spell()) {
       next.spelling_cost += lexicon_.spelling.cost(&next.history, lexicon_.letters[letter]);
-      ahead = std::min(ahead, costs_.unlisted_cost + next.spelling_cost);
+      ahead = std::min(ahead, options_.unlisted_cost + next.spelling_cost);
     }
     if (ahead == kUnreached) return kNone;
-    prefixes_.push_back({prefix, letter, node ? *node : kNone, next.history, next.spelling_cost, ahead + costs_.word_penalty});
+    prefixes_.push_back({prefix, letter, node ? *node : kNone, next.history, next.spelling_cost, ahead + options_.word_penalty});
     return found = prefixes_.size() - 1;
   }
 
@@ -149,7 +154,7 @@ class CtcSpace {
     const Prefix prefix = prefixes_[number];
     auto say = [&](int32_t word, int32_t label, float cost) {
       const Acceptor::Move move = lm_.move(history, word);
-      const float owed = move.cost - lexicon_.words[word].unigram_cost + cost + costs_.word_penalty - prefix.paid;
+      const float owed = move.cost - lexicon_.words[word].unigram_cost + cost + options_.word_penalty - prefix.paid;
       if (owed < kUnreached) visit(label, owed, move.target);
     };
     for (int32_t i = prefix.node == kNone ? kNone : lexicon_.nodes[prefix.node].first_end; i != kNone; i = lexicon_.ends[i].next) {
@@ -158,7 +163,7 @@ class CtcSpace {
     }
     if (prefix.known_as >= lexicon_.unknown())
       say(prefix.known_as, lexicon_.unknown() + number,
-          costs_.unlisted_cost + prefix.spelling_cost + lexicon_.spelling.end_cost(prefix.history));
+          options_.unlisted_cost + prefix.spelling_cost + lexicon_.spelling.end_cost(prefix.history));
   }
 
   int32_t state_of(int32_t history, int32_t prefix, int32_t token) {
@@ -208,7 +213,7 @@ class CtcSpace {
 
   const CtcLexicon& lexicon_;
   Acceptor& lm_;
-  const CtcCosts costs_;
+  const CtcOptions options_;
   std::vector<int32_t> usable_;
   std::vector<std::pair<float, int32_t>> likely_;
   std::vector<Prefix> prefixes_;
@@ -220,9 +225,9 @@ class CtcSpace {
 
 }  // namespace
 
-SearchResult ctc_search(const CtcLexicon& lexicon, Acceptor& lm, CtcCosts costs, Scorer& scorer,
-                        const SearchOptions& options, std::vector<std::string>* spelt) {
-  CtcSpace space(lexicon, lm, costs);
+SearchResult ctc_search(const CtcLexicon& lexicon, Acceptor& lm, Scorer& scorer, const CtcOptions& options,
+                        std::vector<std::string>* spelt) {
+  CtcSpace space(lexicon, lm, options);
   SearchResult result = Search(space, scorer, options).run();
   *spelt = space.name_unlisted(&result.lattice);
   return result;

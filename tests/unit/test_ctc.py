@@ -213,6 +213,13 @@ def test_with_no_words_the_best_path_is_the_greedy_one(seed):
     assert best.score == pytest.approx(log_probs.max(axis=1).sum())
 
 
+def test_only_the_likeliest_tokens_and_the_blank_are_tried():
+    graph, log_probs = CtcGraph("-|abc", **WIDE, max_tokens=2), random_scores(0, 4, 5)
+    tried = {cell for h in graph.nbest(log_probs, 999) for cell in enumerate(h.tokens.tolist())}
+    best = np.argsort(-log_probs)[:, :2].tolist()
+    assert tried == {(frame, token) for frame in range(4) for token in (0, *best[frame])}
+
+
 def test_words_keep_the_case_of_the_language_model(lm):
     graph, log_probs = CtcGraph("-|AB", lm), peaky("AB|B-BA", "-|AB", 40)
     assert graph.decode(log_probs).text == "ab bba"

@@ -33,6 +33,7 @@ _SETTINGS = [
     ("beam", "Drop paths that score this much less than the best.", POSITIVE),
     ("lattice_beam", "Keep paths this near the best in lattices.", NOT_NEGATIVE),
     ("max_active", "The most paths to follow on a frame.", COUNT),
+    ("max_tokens", "The most tokens to try on a frame, besides the blank.", COUNT),
 ]
 
 
