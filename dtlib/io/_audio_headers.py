@@ -9,6 +9,7 @@ from collections.abc import Iterator
 from typing import Literal, NamedTuple
 
 from dtlib.errors import InputError
+from dtlib.io._spliced_bytes import SplicedBytes
 
 __all__: list[str] = []
 
@@ -42,11 +43,11 @@ _CONTAINERS = (
 )
 
 
-def _replaced(data: bytes, place: int, field: bytes) -> bytes:
-    return data[:place] + field + data[place + len(field) :]
+def _replaced(data: SplicedBytes, place: int, field: bytes) -> SplicedBytes:
+    return data[:place] + SplicedBytes.of(field) + data[place + len(field) :]
 
 
-def _size_and_start(data: bytes, kind: _Container) -> tuple[int, int] | None:
+def _size_and_start(data: SplicedBytes, kind: _Container) -> tuple[int, int] | None:
     """Where the size of the chunk of samples stands, and where its contents start."""
     position = kind.first_chunk
     while (start := position + kind.name_width + kind.size_width) <= len(data):
@@ -58,12 +59,12 @@ def _size_and_start(data: bytes, kind: _Container) -> tuple[int, int] | None:
     return None
 
 
-def _mended_chunks(data: bytes, kind: _Container, slack: float) -> bytes:
+def _mended_chunks(data: SplicedBytes, kind: _Container, slack: float) -> SplicedBytes:
     if (found := _size_and_start(data, kind)) is None:
         return data
     place, start = found
     header = start + 4 * data.startswith(b"caff")
-    if data[:4] == data[header : header + 4] == data[-header:][:4] and len(data) >= 3 * header:
+    if len(data) >= 3 * header and data.at(0, 4) == data.at(header, 4) == data[-header:].at(0, 4):
         # Where sox cannot go back to its header, it writes it thrice. The last one is right.
         data = data[-header:] + data[2 * header : -header]
     width = kind.size_width
@@ -85,13 +86,13 @@ def _mended_chunks(data: bytes, kind: _Container, slack: float) -> bytes:
     return data
 
 
-def _ogg_streams(data: bytes) -> Iterator[bytes]:
+def _ogg_streams(data: SplicedBytes) -> Iterator[SplicedBytes]:
     """Ogg files that were joined end to end, of which libsndfile would read only the first."""
     start = position = unfinished = 0
     while data.startswith(b"OggS", position) and position + 27 <= len(data):
-        flags, table = data[position + 5], position + 27
-        body = table + data[table - 1]
-        position = body + sum(data[table:body])
+        page = data.at(position, 27 + 255)
+        flags, header = page[5], 27 + page[26]
+        position += header + sum(page[27:header])
         unfinished += bool(flags & _OGG_FIRST) - bool(flags & _OGG_LAST)
         if not unfinished and position <= len(data):
             yield data[start:position]
@@ -100,9 +101,9 @@ def _ogg_streams(data: bytes) -> Iterator[bytes]:
         raise CutShortError("the stream's last page is missing")
 
 
-def whole_streams(data: bytes, slack: float = 0.0) -> list[bytes]:
+def whole_streams(data: SplicedBytes, slack: float = 0.0) -> list[SplicedBytes]:
     """The data as files with true headers. A WAV header may promise `slack` seconds too many."""
-    if data.startswith(b"NIST_1A") and b"shorten" in data[:1024]:
+    if data.startswith(b"NIST_1A") and b"shorten" in data.at(0, 1024):
         raise InputError("SPHERE compressed by shorten; use the entry 'sph2pipe -f wav FILE |'")
     if data.startswith(b"OggS"):
         return list(_ogg_streams(data))
@@ -111,34 +112,35 @@ def whole_streams(data: bytes, slack: float = 0.0) -> list[bytes]:
         if len(data) - start < size < _UNKNOWN:
             raise CutShortError(f"{max(len(data) - start, 0)} of {size} bytes")
     for kind in _CONTAINERS:
-        if re.match(kind.signature, data, re.DOTALL):
+        if re.match(kind.signature, data.at(0, 40), re.DOTALL):
             return [_mended_chunks(data, kind, slack)]
     return [data]
 
 
-def _after_tag(data: bytes) -> int:
+def _after_tag(data: SplicedBytes) -> int:
     """The end of the ID3 tag with which an MP3 file may start."""
     if not data.startswith(b"ID3"):
         return 0
-    return 10 + sum(byte << 7 * n for n, byte in enumerate(reversed(data[6:10])))
+    return 10 + sum(byte << 7 * n for n, byte in enumerate(reversed(data.at(6, 4))))
 
 
-def is_mp3_of_unknown_length(data: bytes) -> bool:
-    first = data[_after_tag(data) :][:48]
+def is_mp3_of_unknown_length(data: SplicedBytes) -> bool:
+    first = data.at(_after_tag(data), 48)
     return bool(re.match(rb"\xff[\xe2-\xff]", first)) and not re.search(rb"Xing|Info", first)
 
 
-def with_larger_tag(mp3: bytes, size: int) -> bytes:
+def with_larger_tag(mp3: SplicedBytes, size: int) -> SplicedBytes:
     """The same audio behind an empty tag. libsndfile stops at a length guessed from the size."""
     size = min(size, (1 << 28) - 1)
     header = b"ID3\3\0\0" + bytes(size >> shift & 127 for shift in (21, 14, 7, 0))
-    return header + bytes(size) + mp3[_after_tag(mp3) :]
+    return SplicedBytes.of(header) + SplicedBytes.zeros(size) + mp3[_after_tag(mp3) :]
 
 
-def promised_samples(data: bytes, kind: str, counted: int) -> int:
+def promised_samples(data: SplicedBytes, kind: str, counted: int) -> int:
     """The samples of each channel that the header promises, where libsndfile has `counted` them."""
     if kind == "NIST":
-        match = re.search(rb"\nsample_count -i (\d{1,18})", data[:4096].partition(b"end_head")[0])
+        header = data.at(0, 4096).partition(b"end_head")[0]
+        match = re.search(rb"\nsample_count -i (\d{1,18})", header)
         return int(match[1]) if match else 0
     # An encoder that reads from a pipe passes on the claim of the WAV header before it.
     return counted if kind in ("FLAC", "MP3") and counted < _UNKNOWN // 8 else 0

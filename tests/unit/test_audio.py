@@ -1,6 +1,7 @@
 """Audio that is compressed, cut short, or written to a pipe."""
 
 import io
+import re
 import struct
 
 import numpy as np
@@ -9,7 +10,7 @@ import soundfile
 
 from dtlib import pipeline
 from dtlib.errors import InputError
-from dtlib.io.audio import AudioSource, read_audio
+from dtlib.io.audio import AudioSource, read_audio, read_audio_blocks
 
 from support.audio import NOISE, directory_of
 
@@ -31,7 +32,16 @@ def after(data, name, field, skip=0):
 def read(tmp_path):
     def samples(data):
         (tmp_path / "audio").write_bytes(data)
-        return read_audio(tmp_path / "audio").channel()
+        try:
+            whole = read_audio(tmp_path / "audio").channel()
+        except InputError as error:
+            with pytest.raises(InputError, match=re.escape(str(error))):
+                list(read_audio_blocks(tmp_path / "audio"))
+            raise
+        blocks = [block.channel() for block in read_audio_blocks(tmp_path / "audio", 5000)]
+        assert max(map(len, blocks)) <= 5000
+        np.testing.assert_allclose(np.concatenate(blocks), whole, atol=0.1)
+        return whole
 
     return samples
 
