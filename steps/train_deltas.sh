@@ -29,6 +29,7 @@ done
 claim_for_ml "$dir"
 
 copy_file "$lang/phones.txt" "$dir/phones.txt"
+note_front_end "$data" "$dir"
 save_feature_options "$alidir" "$dir" cmvn_opts delta_opts
 if ((stage < 0)); then
   run "$dir/log/tree.log" make-tree --max-leaves="$leaves" --min-gain="$min_gain" \

@@ -34,6 +34,7 @@ stage=-1 # a run resumes by itself
 claim_for_ml "$dir" passes
 
 copy_file "$lang/phones.txt" "$dir/phones.txt"
+note_front_end "$data" "$dir"
 save_feature_options "$alidir" "$dir" cmvn_opts splice_opts
 
 # new_pass DIR: each pass has a projection of its own, and so a directory.

@@ -23,6 +23,7 @@ check_feature_options cmvn_opts delta_opts
 claim_for_ml "$dir"
 
 copy_file "$lang/phones.txt" "$dir/phones.txt"
+note_front_end "$data" "$dir"
 save "$dir/cmvn_opts" printf '%s\n' "$cmvn_opts"
 save "$dir/delta_opts" printf '%s\n' "$delta_opts"
 if ((stage < 0)); then

@@ -61,6 +61,7 @@ done
 
 for file in cmvn_opts delta_opts splice_opts final.mat full.mat; do mirror "$alidir/$file" "$dir/$file"; done
 copy_file "$lang/phones.txt" "$dir/phones.txt"
+note_front_end "$data" "$dir"
 rm -f "$dir"/trans.*
 : >"$dir/adapted"
 adopt_pass "$pass" "$aligned" "$dir"

@@ -6,6 +6,8 @@ from dtlib.io.audio import AudioSource
 from dtlib.io.data import DataDir
 from dtlib.io.jobs import WHOLE, Job
 from dtlib.io.matrices import COMPRESSED_MATRIX, MATRIX
+from dtlib.io.mfcc_options import record_beside, write_mfcc_options
+from dtlib.io.specifiers import is_specifier
 from dtlib.io.tables import TableWriter
 from dtlib.pipeline.folders import indexed_output
 from dtlib.pipeline.guards import all_or_nothing
@@ -29,6 +31,7 @@ def make_mfcc(
     """Write the MFCCs of a data directory's audio to a wspecifier, or to NAME.ark and NAME.scp.
 
     `channel` counts from 0; -1 expects mono. `job` and `utterances` select as in a `Corpus`.
+    Beside NAME.ark, NAME.mfcc_opts records the settings.
     """
     share, front_end = Share(job, utterances), mfcc or Mfcc()
     tally = share.tally(data)
@@ -46,4 +49,6 @@ def make_mfcc(
                 table.write(key, features)
                 tally.use(key, frames=len(features))
         tally.finish()
+    if out.endswith(".ark") and not is_specifier(out):
+        write_mfcc_options(record_beside(out), front_end)
     return tally

@@ -32,12 +32,19 @@ mirror() {
 inherit() {
   local file adapt=$1/final.adaptmdl
   mkdir -p "$2/log"
-  for file in tree phones.txt cmvn_opts delta_opts splice_opts final.mat full.mat final.alimdl "${@:3}"; do
+  for file in tree phones.txt mfcc_opts cmvn_opts delta_opts splice_opts final.mat full.mat final.alimdl "${@:3}"; do
     mirror "$1/$file" "$2/$file"
   done
   if [[ -f $1/final.alimdl && ! -f $adapt ]]; then adapt=$1/final.mdl; fi
   mirror "$adapt" "$2/final.adaptmdl"
   if [[ -f $1/trans.1 ]]; then : >"$2/adapted"; else mirror "$1/adapted" "$2/adapted"; fi
+}
+
+# note_front_end DATA DIR: DIR/mfcc_opts says how DATA's features were made, if make-mfcc made them.
+note_front_end() {
+  local entry=""
+  read -r _ entry <"$1/feats.scp" || true
+  mirror "${entry%.ark:*}.mfcc_opts" "$2/mfcc_opts"
 }
 
 # is_adapted DIR: whether its final.mdl was trained on features with fMLLR.

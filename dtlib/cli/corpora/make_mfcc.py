@@ -93,8 +93,9 @@ def main(
     """Compute MFCCs from DATA's wav.scp and, if it has one, segments.
 
     The options are those of Kaldi's mfcc.conf. FEATS-OUT is a wspecifier, or NAME.ark, which also
-    writes NAME.scp with absolute paths. A model that Kaldi trained needs --front-end=kaldi, which
-    is also the default for settings that python_speech_features cannot meet.
+    writes NAME.scp with absolute paths, and the settings to NAME.mfcc_opts. A model that Kaldi
+    trained needs --front-end=kaldi, which is also the default for settings that
+    python_speech_features cannot meet.
 
     \b
     Example:
