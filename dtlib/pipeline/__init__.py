@@ -78,6 +78,8 @@ if TYPE_CHECKING:
     from dtlib.pipeline.projections import estimate_lda as estimate_lda
     from dtlib.pipeline.projections import estimate_mllt as estimate_mllt
     from dtlib.pipeline.pronunciations import learn_pronunciations as learn_pronunciations
+    from dtlib.pipeline.recognising.export import export_recogniser as export_recogniser
+    from dtlib.pipeline.recognising.recogniser import Recogniser as Recogniser
     from dtlib.pipeline.reports import write_report as write_report
     from dtlib.pipeline.reranking import rerank as rerank
     from dtlib.pipeline.reranking import rescore_with_dlm as rescore_with_dlm
@@ -158,6 +160,8 @@ _HOMES = {
     "descriptions": "describe_archive describe_entries",
     "explaining.folders": "explain",
     "explaining.explanation": "Explanation",
+    "recognising.export": "export_recogniser",
+    "recognising.recogniser": "Recogniser",
     "to_htk": "export_htk",
     "from_htk": "import_htk",
 }

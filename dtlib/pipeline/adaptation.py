@@ -7,6 +7,7 @@ from itertools import islice
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtlib.errors import InputError, UnusableUtteranceError, blame
 from dtlib.features.transforms import transform
@@ -28,6 +29,7 @@ from dtlib.io.matrices import MATRIX
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
 from dtlib.io.tables import TableWriter
+from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.paths import forward_backward
 from dtlib.pipeline.acoustics import Acoustics
 from dtlib.pipeline.corpus import Corpus, load
@@ -52,6 +54,19 @@ def _speakers_of_job(corpus: Corpus) -> dict[str, list[str]]:
     return {s: keys for s, keys in sorted(utterances_by_speaker(listed).items()) if keys[0] in own}
 
 
+def likely_ids(lattice: Lattice, acoustic_scale: float) -> Posteriors:
+    found = lattice.cells.occupancies(forward_backward(lattice, lattice.scores(acoustic_scale))[1])
+    return found.select(found.weights > _MIN_POSTERIOR)
+
+
+def fmllr_prior(model: GmmModel, is_silence: NDArray[np.bool_], tau: float) -> TransformStats:
+    """Of `tau` frames of speech that fit the model. `is_silence` is by transition-id."""
+    gmm = model.gmm
+    speech = np.isin(gmm.pdf_of_gaussian, model.transitions.pdf[1:][~is_silence[1:]]) * gmm.weights
+    # Even with no smoothing, a trace of it keeps the statistics of a silent speaker invertible.
+    return TransformStats.drawn_from(gmm, speech * max(tau, 1e-3) / speech.sum())
+
+
 def _supervision(
     corpus: Corpus, transitions: TransitionModel, acoustic_scale: float, stack: ExitStack
 ) -> Callable[[str], Posteriors]:
@@ -71,12 +86,10 @@ def _supervision(
         elif (lattice := lattices.get(key)) is None or not lattice.num_arcs:
             raise UnusableUtteranceError("no lattice")
         else:
-            found = lattice.cells.occupancies(
-                forward_backward(lattice, lattice.scores(acoustic_scale))[1]
-            )
+            found = likely_ids(lattice, acoustic_scale)
         with blame(f"{source}: key '{key}'"):
             transitions.check_ids(found.labels)
-        return found.select(found.weights > _MIN_POSTERIOR)
+        return found
 
     return posteriors_of
 
@@ -109,9 +122,7 @@ def estimate_fmllr(
     accumulate = FmllrAccumulator(gmm, scorer)
     is_silence = transitions.is_phone_in(corpus._references.silence)
     weight_of_id = np.where(is_silence, silence_weight, 1.0)
-    speech = np.isin(gmm.pdf_of_gaussian, transitions.pdf[1:][~is_silence[1:]]) * gmm.weights
-    # Even with no smoothing, a trace of it keeps the statistics of a silent speaker invertible.
-    prior = TransformStats.drawn_from(gmm, speech * max(tau, 1e-3) / speech.sum())
+    prior = fmllr_prior(loaded, is_silence, tau)
     tally = corpus._tally("feats")
     home = corpus.feature_dir or corpus._home(name) or "."
 

@@ -2,7 +2,8 @@
 # Usage: egs/digits/run.sh [options]
 #
 # From audio to ML and boosted-MMI recognisers of connected digits. The speech is synthetic, with
-# noise added, and the test voices are not among the training voices. It needs dtlib[digits].
+# noise added, and the test voices are not among the training voices. It ends by exporting the boosted
+# system and transcribing a file. It needs dtlib[digits].
 #
 # Example:
 #   egs/digits/run.sh --out /tmp/digits
@@ -73,3 +74,10 @@ make-report --title="Synthetic digits" "$exp/report.html" "$exp"/{mono,mono_bmmi
 echo
 wer-table "$exp"/{mono,mono_bmmi}/decode
 printf '\nThe report is %s\n' "$exp/report.html"
+
+printf '\nThe boosted system as one folder, and a file of a voice that it has never heard:\n' >&2
+export-recogniser "$exp/mono_bmmi" "$exp/mono/graph" "$exp/recogniser"
+read -r _ said <"$data/test/text"
+read -r _ audio <"$data/test/wav.scp"
+printf '\nSaid: %s\n$ transcribe %q %q\n' "$said" "$exp/recogniser" "$audio"
+transcribe "$exp/recogniser" "$audio"

@@ -5,6 +5,7 @@ from pathlib import Path
 # The folders of dtlib.cli, in the order in which they are listed.
 SUBJECTS = (
     "start",
+    "using",
     "archives",
     "corpora",
     "graphs",
