@@ -16,7 +16,7 @@ lm_weight=""      # <POSITIVE> by default that of the calibration, or of DECODE-
 word_penalty=""   # <NUMBER> goes with --lm-weight; by default 0
 decode_mbr=true   # if false, the words are those of the best path
 use_segments=true # give times within recordings, by DATA's segments and reco2file_and_channel
-frame_shift=""    # <POSITIVE> seconds; by default, as in frame_shift above DECODE-DIR, or 0.01
+frame_shift=""    # <POSITIVE> seconds; by default, as in frame_shift in or above DECODE-DIR, or 0.01
 iter=""           # take ITER.mdl above DECODE-DIR, not final.mdl
 parse_arguments 3 "$@"
 data=${args[0]} lang=${args[1]} dir=${args[2]}
@@ -24,7 +24,8 @@ data=${args[0]} lang=${args[1]} dir=${args[2]}
 require_files "$data/utt2spk" "$lang/words.txt" "$dir/lat.1.gz"
 [[ -z $word_penalty || -n $lm_weight ]] || die "--word-penalty needs --lm-weight"
 home=$(dirname -- "$dir") name=$(basename -- "$(cd -- "$data" && pwd)")
-if [[ -z $frame_shift && -f $home/frame_shift ]]; then frame_shift=$(<"$home/frame_shift"); fi
+stated=$(first_of {"$dir","$home"}/frame_shift)
+if [[ -z $frame_shift && -f $stated ]]; then read -r frame_shift <"$stated" || true; fi
 judge=()
 if [[ -f $data/text ]]; then judge=(--text="$data/text" --reliability="$dir/confidences.json"); fi
 

@@ -18,7 +18,7 @@ from dtlib.pipeline.renumbering import Renumbering
 __all__: list[str] = []
 
 
-def has_word_boundaries(lang: str | Path) -> bool:
+def _has_word_boundaries(lang: str | Path) -> bool:
     return any(
         Path(lang, "phones", f"{n}.int").exists() for n in ("word_boundary", "align_lexicon")
     )
@@ -27,8 +27,8 @@ def has_word_boundaries(lang: str | Path) -> bool:
 class WordAligner:
     """For the lattices of `source`, with their own word numbers. `exact`: its times are true.
 
-    It cuts them if `lang` gives word boundaries and there is a model: `model`, or else the
-    final.mdl beside or above them. It leaves alone those that are `aligned` already.
+    It cuts them if their folder or `lang` gives word boundaries, and there is a model: `model`, or
+    else the final.mdl beside or above them. It leaves alone those that are `aligned` already.
     """
 
     def __init__(
@@ -42,9 +42,11 @@ class WordAligner:
         self.exact = aligned or bool(combination and combination.word_aligned)
         if self.exact or combination:
             return
+        if folder and _has_word_boundaries(folder):  # as a CTC model's lattices have
+            lang = str(folder)
         if model is not None and lang is None:
             raise InputError("--model needs --lang, which says where words end")
-        if model is None and folder and lang and has_word_boundaries(lang):
+        if model is None and folder and lang and _has_word_boundaries(lang):
             home = model_folder_of(folder)
             model = None if home is None else str(home / "final.mdl")
         if model is None or lang is None:

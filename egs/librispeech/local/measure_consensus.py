@@ -9,13 +9,11 @@ from pathlib import Path
 import click
 
 from dtlib import pipeline
-from dtlib.errors import InputError
 from dtlib.io.results import read_result
 from dtlib.io.text import read_json, read_lines, read_map, write_lines
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.results import Result
 from dtlib.scoring.rules import Rules
-from dtlib.script import script
 
 # Kaldi's programs, reading $1/lat.*.gz at LM weight $2 and word penalty $3. $4 is a lang directory.
 SCALED = 'gunzip -c "$1"/lat.*.gz | lattice-scale --inv-acoustic-scale="$2" ark:- ark:- |'
@@ -28,7 +26,7 @@ KALDI_CTM += " lattice-to-ctm-conf --confidence-digits=4 ark:- -"
 def output_of(*command: object) -> list[list[str]]:
     done = subprocess.run([*map(str, command)], capture_output=True, text=True, check=False)
     if done.returncode:
-        raise InputError(f"{command[0]} failed: {done.stderr[-500:]}")
+        raise click.ClickException(f"{command[0]} failed: {done.stderr[-500:]}")
     return [line.replace("|", " ").split() for line in done.stdout.splitlines()]
 
 
@@ -40,7 +38,9 @@ def sclite(reference: Path, hypothesis: Path) -> list[str]:
     (result,) = pipeline.score_texts(str(reference), str(hypothesis), rules=Rules(weights="sclite"))
     ours = result.total.substitutions, result.total.deletions, result.total.insertions
     if [*map(str, ours)] != theirs[3:6]:
-        raise InputError(f"{hypothesis}: sclite counts {theirs[3:6]}, but score-wer {ours}")
+        raise click.ClickException(
+            f"{hypothesis}: sclite counts {theirs[3:6]}, but score-wer {ours}"
+        )
     return theirs
 
 
@@ -156,7 +156,7 @@ def row(*cells: object) -> None:
     click.echo(f"| {' | '.join(map(str, cells))} |")
 
 
-@script
+@click.command()  # not dtlib.script, whose outputs appear only at the end: these are read again
 @click.option("--systems", default="sat sat_bmmi sat_fbmmi nnet_smbr", help="Each with its _big.")
 @click.argument("run", type=click.Path(exists=True, file_okay=False, path_type=Path))
 @click.argument("out", type=click.Path(path_type=Path))
@@ -167,7 +167,7 @@ def main(systems: str, run: Path, out: Path) -> None:
     """
     for program in ("lattice-mbr-decode", "sclite"):
         if shutil.which(program) is None:
-            raise InputError(f"{program} is not on PATH")
+            raise click.ClickException(f"{program} is not on PATH")
     out.mkdir(parents=True, exist_ok=True)
     measure, pairs = Measurement(run, out), []
     names = [name + size for size in ("", "_big") for name in systems.split()]
