@@ -171,4 +171,4 @@ class Places:
     ) -> list[TimedWord]:
         recording, channel, offset = self._place(key)
         rows = zip((seconds + offset).tolist(), words, confidences.tolist(), strict=True)
-        return [TimedWord(recording, channel, start, end, *rest) for (start, end), *rest in rows]
+        return [TimedWord(recording, channel, a, b, word, chance) for (a, b), word, chance in rows]

@@ -81,9 +81,8 @@ def _correct(text: str, found: Mapping[str, Sequence[str]], source: str) -> dict
 
 
 def _reliability(chances: Mapping[str, Floats], correct: Mapping[str, Bools]) -> Reliability:
-    return Reliability.of(
-        *(np.concatenate([of[key] for key in correct]) for of in (chances, correct))
-    )
+    ordered = np.concatenate([chances[key] for key in correct])
+    return Reliability.of(ordered, np.concatenate([*correct.values()]))
 
 
 @all_or_nothing()
@@ -114,7 +113,7 @@ def calibrate(
     if text is None:
         raise InputError(f"{source}: it has no reference.txt; score it first, or give --text")
     own = word_table_of(source)
-    vocabulary = _vocabulary(corpus, words or (own and str(own)))
+    vocabulary = _vocabulary(corpus, words or (str(own) if own else None))
     if vocabulary is None:
         raise InputError(f"{source}: its word table is unknown; give --words or --lang")
     scales = scales or _scales_of(source)
@@ -261,7 +260,7 @@ def mbr_decode(
         utt2spk = None if data is None else str(Path(data, "utt2spk"))
         quality = Confidences(
             _reliability(raw, correct),
-            calibration and _reliability(chances, correct),
+            _reliability(chances, correct) if calibration else None,
             tuned_on and relation_to(Path(tuned_on), list(correct), utt2spk),
         )
         log(f"raw confidences: {quality.raw}")

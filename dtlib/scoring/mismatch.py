@@ -35,9 +35,9 @@ def suspect_mismatch(result: Result) -> str | None:
         counts = [rules.count(*pair) for pair in pairs]
         return 100 * sum(c.errors for c in counts) / max(sum(c.words for c in counts), 1)
 
-    # Most scores are innocent, and the vocabulary shows it cheaply: no two words become one.
-    lenient = Rules(**unused)
-    if "unit" not in unused and len({(), *(tuple(lenient.apply([w])) for w in words)}) > len(words):
+    # Most scores are innocent, and the vocabulary shows it cheaply: no words merge, split or go.
+    units = [*map(Rules(**unused).apply, words)]
+    if all(len(one) == 1 for one in units) and len({one[0] for one in units}) == len(words):
         return None
     before, after = rate({}), rate(unused)
     # Characters are wrong less often than their words, so a change of unit has to do much more.

@@ -116,6 +116,7 @@ def test_a_word_is_wrong_if_one_of_its_units_is():
         ("The cat, sat", "the cat sat", "with --fold-case --strip-punctuation,"),
         ("我喜欢音乐", "我 喜欢 音乐", "with --unit=mixed,"),
         ("我 喜欢 音乐", "我 喜欢 银月", None),
+        ("a\xa0b c", "a b c", "with --normalise=NFKC,"),
         ("the cat sat", "a cat sad", None),
         ("The cat sat on the mat", "The bat sat on the mat", None),
     ],
