@@ -36,7 +36,8 @@ def suspect_mismatch(result: Result) -> str | None:
         return 100 * sum(c.errors for c in counts) / max(sum(c.words for c in counts), 1)
 
     # Most scores are innocent, and the vocabulary shows it cheaply: no words merge, split or go.
-    units = [*map(Rules(**unused).apply, words)]
+    lenient = Rules(**unused)
+    units = [lenient.apply([word]) for word in words]
     if all(len(one) == 1 for one in units) and len({one[0] for one in units}) == len(words):
         return None
     before, after = rate({}), rate(unused)
