@@ -71,8 +71,8 @@ class CtcModel:
             plain = not getattr(self.network.config, "add_adapter", False)
             if plain and self.network.main_input_name == "input_values":
                 return float(ratio / self.rate)
-        one, three = (len(self.log_probs(_probe(n, self.rate), self.rate)) for n in (1, 3))
-        return round(2 / (three - one), 2)
+        one, five = (len(self.log_probs(_probe(n, self.rate), self.rate)) for n in (1, 5))
+        return round(4 / (five - one), 2)
 
 
 class _ReachedError(Exception):
@@ -136,7 +136,9 @@ class TopLayers:
     @contextmanager
     def training(self) -> Iterator[None]:
         """Within the block, these layers use the dropout that the model's config gives them."""
-        self._trained.train()
+        for module in self._trained.modules():
+            # Batch normalisation keeps its statistics, which one utterance would only spoil.
+            module.training = not hasattr(module, "running_mean")
         try:
             yield
         finally:
