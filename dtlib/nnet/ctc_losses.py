@@ -83,7 +83,10 @@ class _Batch:
             outcome = criterion(example_of(n, matrix))
             if outcome.objective is None:
                 raise UnusableUtteranceError("the target has no path")
-            return 0 - outcome.objective, outcome.gradient(transitions, -criterion.acoustic_scale)
+            # These are nearly dense, so merging them as `Outcome.gradient` does would be slow.
+            sides = outcome.numerator, outcome.denominator
+            num, den = (side.to_matrix(transitions.pdf, self.num_tokens) for side in sides)
+            return 0 - outcome.objective, criterion.acoustic_scale * (den - num)
 
         return _padded.losses_of(scores, self.frames, work, self._threads)
 
@@ -257,7 +260,7 @@ def nbest_loss(
         )
     real = scores != -math.inf
     if lengths is not None:
-        count, size = torch.atleast_2d(scores).shape
+        count, size = math.prod(scores.shape[:-1]), scores.shape[-1]
         sizes = _padded.checked_lengths("lengths", lengths, count, size)
         real = real & _padded.within(sizes, size, scores.device).reshape(scores.shape)
     padding = torch.where(real.any(dim=-1, keepdim=True), -math.inf, 0)
