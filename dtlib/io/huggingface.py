@@ -43,7 +43,8 @@ def _quiet_transformers() -> Iterator[Any]:
 def read_ctc_model(name: str | Path, device: str = "cpu") -> CtcModel:
     """In single precision. No code that comes with the model is run."""
     name, safely = os.fspath(name), {"trust_remote_code": False}
-    if name.startswith(("/", ".")) and not os.path.isdir(name):
+    is_path = name.startswith(("/", ".")) or name.count("/") > 1  # as no name on the hub is
+    if is_path and not os.path.isdir(name):
         raise InputError(f"{name}: no such directory{hint_for(name)}")
     for weights in Path(name).glob("*.safetensors"):
         weights.open("rb").close()  # a step's ledger sees only the files that Python opens
