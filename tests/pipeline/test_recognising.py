@@ -10,12 +10,12 @@ from pathlib import Path
 import numpy as np
 import pytest
 import soundfile
-from dtlib.dlm.other_models import ScoreSource
 from scipy.signal import resample_poly
 
 from dtlib import pipeline
 from dtlib.dlm.features import FIRST_PASS, FeatureSet
 from dtlib.dlm.model import LinearModel
+from dtlib.dlm.other_models import ScoreSource
 from dtlib.errors import InputError
 from dtlib.features.mfcc import Mfcc
 from dtlib.fmmi.transform import Contexts, Fmpe
@@ -28,6 +28,8 @@ from dtlib.io.linear_models import write_linear_model
 from dtlib.io.mfcc_options import read_mfcc_options
 from dtlib.io.text import read_map, read_transcripts
 from dtlib.nnet.model import Layer, Network
+from dtlib.pipeline.causal_lms import CausalLm
+from dtlib.pipeline.recognising.texts import read_texts
 from dtlib.scoring.wer import count_errors
 
 from support import ROOT, run, tool_main
@@ -171,6 +173,33 @@ def test_a_discriminative_model_takes_along_the_models_that_it_asks(home):
     write_linear_model("dlm.json", LinearModel(features, weights))
     with pytest.raises(InputError, match="needs 'other' of each hypothesis"):
         pipeline.export_recogniser("exp/tri", "exp/tri/graph", "out", dlm="dlm.json")
+
+
+def test_a_causal_model_decides_among_a_shortlist_and_leaves_doubt(home, monkeypatch):
+    asked = []
+
+    def scores(_, sentences, _case):
+        asked.extend(sentences)
+        return {words: -50.0 + 9 * words.count("SO") for words in sentences}
+
+    monkeypatch.setattr(CausalLm, "scores", scores)
+    os.mkdir("lm")
+    Path("lm/config.json").write_text("{}")
+    sources = {"lm": ScoreSource("causal", str(home / "lm"), spread=0.5)}
+    model = LinearModel(FeatureSet(scores=("lm",)), {FIRST_PASS: 1.0, ("score", "lm"): 1.0}, 1 / 12)
+    write_linear_model("dlm.json", replace(model, sources=sources))
+    pipeline.export_recogniser("exp/tri", "exp/tri/graph", "plain")
+    pipeline.export_recogniser("exp/tri", "exp/tri/graph", "out", dlm="dlm.json")
+    shutil.rmtree("lm")
+    before, after = transcribed("plain"), transcribed("out")
+    assert asked
+    counts = [sum(t.text.split().count("SO") for t in x.values()) for x in (before, after)]
+    assert counts[1] > counts[0]
+    unasked = [key for key, t in before.items() if not any(t.text.split() == [*w] for w in asked)]
+    assert unasked
+    for key in unasked:
+        trust = ([word.confidence for word in x[key].words] for x in (before, after))
+        np.testing.assert_allclose(*trust, atol=0.02)
 
 
 def test_rescoring_models_travel_with_it(home):
@@ -329,6 +358,19 @@ def test_a_long_text_survives_what_is_missing_on_either_side(plain, tiny):
         for w, own in zip(found.words, bounds, strict=True)
     ]
     assert np.mean(right) > 0.95
+
+
+@pytest.mark.parametrize(
+    ("text", "expected"),
+    [
+        ("one A B\ntwo C\n", "A B"),
+        ("one\n", "one"),
+        ("it is\none day, and\nit was", "it is one day, and it was"),
+    ],
+)
+def test_prose_is_told_from_a_table(tmp_path, text, expected):
+    (tmp_path / "text").write_text(text)
+    assert read_texts(str(tmp_path / "text"), ["one"]) == [expected]
 
 
 def test_the_tool(plain, tiny, tmp_path, capfd):

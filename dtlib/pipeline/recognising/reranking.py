@@ -6,12 +6,21 @@ from collections.abc import Sequence
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
+from statistics import fmean
 
 import numpy as np
 
 from dtlib.dlm.hypotheses import GRAPH, Hypothesis, NbestList, Words
 from dtlib.dlm.model import LinearModel
-from dtlib.dlm.other_models import FILE, NGRAM, unknown_of
+from dtlib.dlm.other_models import (
+    CAUSAL,
+    FILE,
+    NGRAM,
+    ScoreSource,
+    estimated,
+    unknown_of,
+    with_scores,
+)
 from dtlib.errors import InputError
 from dtlib.io.linear_models import read_linear_model, write_linear_model
 from dtlib.io.ngrams import read_lm, write_lm
@@ -77,6 +86,14 @@ def _only_paths(lattice: Lattice, paths: Sequence[Ints], costs: Sequence[float])
     )
 
 
+def _completed(nbest: NbestList, scored: NbestList, name: str, source: ScoreSource) -> NbestList:
+    known = {h.words: h.scores[name] for h in scored.hypotheses}
+    level = fmean(known[h.words] - estimated(source.estimate, h) for h in scored.hypotheses)
+    return with_scores(
+        nbest, lambda h: {name: known.get(h.words, level + estimated(source.estimate, h))}
+    )
+
+
 class Reranker:
     """Gives lattices whose scores at the model's acoustic scale are in proportion to its own.
 
@@ -115,14 +132,30 @@ class Reranker:
                 )
         return NbestList(tuple(hypotheses)), paths
 
+    def _add_scores(self, entries: Entries) -> None:
+        """A causal model scores only a shortlist, as in `rerank`. Confidences need the other
+        hypotheses too, so they keep its estimate, brought to the level of its scores."""
+        model, home = self._model, str(self._home)
+        costly = {name: s for name, s in model.sources.items() if s.kind == CAUSAL}
+        cheap = {name: s for name, s in model.sources.items() if name not in costly}
+        LmScorer().for_use(model, cheap, home, entries, 0)
+        if not costly:
+            return
+        shortlists = list(entries)
+        with tempfile.TemporaryDirectory() as cache:  # a lasting one would keep what people said
+            LmScorer(cache).for_use(model, costly, home, shortlists, USUAL_LM_BEAM)
+        for row, (key, shortlist, _) in enumerate(shortlists):
+            nbest = entries[row][1]
+            for name, source in costly.items():
+                nbest = _completed(nbest, shortlist, name, source)
+            entries[row] = key, nbest, ()
+
     def __call__(self, batch: Sequence[Heard]) -> list[Heard]:
         if self._whole is not None:
             return [h._replace(lattice=self._whole(h.lattice, h.symbols)) for h in batch]
         model, results, found = self._model, list(batch), list(map(self._hypotheses, batch))
         entries: Entries = [(str(n), x, ()) for n, (x, _) in enumerate(found) if x.hypotheses]
-        # The cache is a temporary one, since it would keep what people said.
-        with tempfile.TemporaryDirectory() as cache:
-            LmScorer(cache).for_use(model, model.sources, str(self._home), entries, USUAL_LM_BEAM)
+        self._add_scores(entries)
         for key, nbest, _ in entries:
             heard, paths = batch[int(key)], found[int(key)][1]
             leads = [

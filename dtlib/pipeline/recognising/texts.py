@@ -11,7 +11,7 @@ import numpy as np
 from dtlib.errors import InputError
 from dtlib.io.text import read_lines, read_transcripts, split_key, split_words
 from dtlib.io.timed_text import Word
-from dtlib.pipeline.messages import warn
+from dtlib.pipeline.messages import log, warn
 from dtlib.pipeline.recognising.recordings import Recording
 from dtlib.pipeline.tally import name_some
 from dtlib.search.long_alignment import Alignment, Pronunciations
@@ -24,8 +24,12 @@ _MUCH_SOUND = 3.0  # seconds that no word explains, if they are a tenth of the w
 def read_texts(file: str, keys: Sequence[str]) -> list[str]:
     """Each recording's text, from lines of a name and words or, for just one, from plain text."""
     lines = [line for _, line in read_lines(file)]
-    if len(keys) == 1 and keys[0] not in (split_key(line)[0] for line in lines):
-        return [" ".join(lines)]
+    firsts = [split_key(line)[0] for line in lines]
+    if len(keys) == 1:
+        # Prose may start a line with the name too, but it starts others alike.
+        if keys[0] not in firsts or len({*firsts}) < len(firsts) or lines == keys:
+            return [" ".join(lines)]
+        log(f"{file}: taking the words after the name {keys[0]}")
     texts = read_transcripts(file)
     if missing := [key for key in keys if key not in texts]:
         raise InputError(f"{file}: no line starts with the name {name_some(missing)}")
