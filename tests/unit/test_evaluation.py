@@ -122,5 +122,5 @@ def test_a_word_is_wrong_if_one_of_its_units_is():
     ],
 )
 def test_a_mismatch_is_noticed(reference, hypothesis, cure):
-    said = suspect_mismatch(Result({"u": reference.split()}, {"u": hypothesis.split()}))
+    said = suspect_mismatch(Result({"u": reference.split(" ")}, {"u": hypothesis.split()}))
     assert cure in said if cure else said is None
