@@ -27,11 +27,23 @@ __all__ = ["is_ctc_graph", "read_ctc_graph", "write_ctc_graph"]
 
 _DESCRIPTION = "ctc.json"
 _SPELLING_COSTS = "spelling_costs.txt"
+_SPELLINGS = "phones/spellings.int"
 _VERSION = 1
 
 
 def is_ctc_graph(folder: Name) -> bool:
     return Path(folder, _DESCRIPTION).is_file()
+
+
+def is_ctc_folder(folder: Name) -> bool:
+    """Whether it holds a CTC model's graph or lattices."""
+    return Path(folder, _SPELLINGS).is_file()
+
+
+def check_replaceable(home: Path) -> None:
+    taken = [name for name in ("final.mdl", "words.txt", "phones.txt") if (home / name).exists()]
+    if taken and not is_ctc_folder(home):
+        raise InputError(f"{home}: its {taken[0]} would be replaced; choose another folder")
 
 
 def _write_symbols(name: Name, symbols: Iterable[str]) -> None:
@@ -59,7 +71,7 @@ def write_lang_files(home: Path, graph: CtcGraph, unlisted: Sequence[str] = ()) 
     positions = sorted(lexicon.positions.items())
     write_lines(home / "phones/word_boundary.int", (f"{phone} {at}" for phone, at in positions))
     spellings = ((row[0], *row) for row in lexicon.spellings(enumerate(words, 1)))
-    write_lines(home / "phones/spellings.int", (" ".join(map(str, row)) for row in spellings))
+    write_lines(home / _SPELLINGS, (" ".join(map(str, row)) for row in spellings))
 
 
 def write_spelling_costs(home: Path, costs: Mapping[str, float]) -> None:
@@ -81,6 +93,9 @@ def read_spelling_costs(home: Path) -> dict[str, float] | None:
 def write_ctc_graph(folder: Name, graph: CtcGraph) -> None:
     """The folder needs no other file, and may be moved."""
     home, tokens, lexicon = Path(folder), graph.tokens, graph._lexicon
+    check_replaceable(home)
+    if (home / _SPELLING_COSTS).exists():
+        raise InputError(f"{home}: its lattices would lose their words.txt; choose another folder")
     write_lang_files(home, graph)
     write_lm(home / "G.lm", graph.lm)
     settings = {name: None if x == math.inf else x for name, x in vars(graph.settings).items()}
@@ -99,13 +114,12 @@ def _parse(found: Any) -> tuple[Tokens, list[Pronunciation] | None, dict[str, An
     try:
         if found["version"] != _VERSION:
             raise InputError(f"it has version {found['version']}, which needs a newer dtlib")
-        entries = found["lexicon"]
+        entries, stored = found["lexicon"], found["settings"].items()
+        settings: dict[str, Any] = {name: math.inf if x is None else x for name, x in stored}
         return (
             Tokens(found["tokens"], found["blank"], found["delimiter"]),
             entries and [Pronunciation(w, tuple(said), float(p)) for w, said, p in entries],
-            vars(
-                Settings(**{k: math.inf if x is None else x for k, x in found["settings"].items()})
-            ),
+            vars(Settings(**settings)),
         )
     except InputError:
         raise

@@ -88,7 +88,7 @@ def read_tokens(
     if str(name).endswith(".model"):
         raise InputError(f"{name}: give SentencePiece's .vocab file, which spm_export_vocab writes")
     config: dict[str, Any] = {}
-    if str(name).removesuffix(".gz").endswith(".json"):
+    if str(name).lower().removesuffix(".gz").endswith(".json"):
         found, config = read_json(name), _beside(name, "tokenizer_config.json")
         added = _beside(name, "added_tokens.json")
         with blame(name):

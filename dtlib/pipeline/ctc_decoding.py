@@ -9,7 +9,12 @@ import numpy as np
 from dtlib.ctc.graph import CtcGraph
 from dtlib.ctc.hypotheses import CtcLattice, Hypothesis, renumbered
 from dtlib.errors import UnusableUtteranceError
-from dtlib.io.ctc_graphs import is_ctc_graph, write_lang_files, write_spelling_costs
+from dtlib.io.ctc_graphs import (
+    check_replaceable,
+    is_ctc_graph,
+    write_lang_files,
+    write_spelling_costs,
+)
 from dtlib.io.jobs import WHOLE
 from dtlib.io.lattices import LATTICE
 from dtlib.io.log_probs import open_log_probs
@@ -36,6 +41,7 @@ class _LatticeFolder(ExitStack):
     def __init__(self, folder: str | Path, graph: CtcGraph) -> None:
         super().__init__()
         self._home, self._graph = Path(folder), graph
+        check_replaceable(self._home)
         self._home.mkdir(parents=True, exist_ok=True)
         self._writer = self.enter_context(TableWriter(f"ark:{self._home}/lat.1.gz", LATTICE))
         self._numbers: dict[str, int] = {}

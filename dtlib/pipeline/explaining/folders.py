@@ -31,6 +31,7 @@ def _explain(folder: Path, named: Sequence[Path], most: int | None) -> Explanati
         *own("lang", lambda: lang.explain_lang(folder, found)),
         *own("model", lambda: models.explain_model(folder, found)),
         *own("graph", lambda: models.explain_graph(folder, company, found)),
+        *own("CTC graph", lambda: models.explain_ctc_graph(folder, found)),
         *own(
             "alignments", lambda: archives.explain_paths(folder, "alignments", company, found, most)
         ),

@@ -9,6 +9,7 @@ import numpy as np
 from dtlib.errors import InputError, UnusableUtteranceError
 from dtlib.gmm.model import Gmm, GmmModel
 from dtlib.io.acoustic_models import ANY_MODEL
+from dtlib.io.ctc_graphs import read_ctc_graph
 from dtlib.io.encoding import read_object
 from dtlib.io.features import is_adapted, open_features, read_pipeline
 from dtlib.io.fsts import FST
@@ -194,3 +195,11 @@ def explain_graph(folder: Path, company: Company, found: Explanation) -> None:
             found.errors.append(
                 f"{table} is not the word table of {path}: {how}; make the graph again"
             )
+
+
+def explain_ctc_graph(folder: Path, found: Explanation) -> None:
+    graph = read_ctc_graph(folder)
+    tokens = graph.tokens
+    found.facts["tokens"] = f"{len(tokens)}, of which '{tokens.names[tokens.blank]}' is the blank"
+    found.facts["words"] = f"{len(graph.words)} listed, with a {graph.lm.order}-gram model"
+    found.facts["settings"] = ", ".join(f"{k} {x:g}" for k, x in vars(graph.settings).items())

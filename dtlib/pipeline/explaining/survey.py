@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from dtlib.errors import InputError
+from dtlib.io.ctc_graphs import is_ctc_folder, is_ctc_graph
 from dtlib.io.origins import graph_of, model_folder_of, named_in_log, numbered
 from dtlib.io.provenance import Provenance
 from dtlib.io.text import read_map
@@ -40,6 +41,8 @@ def kinds_of(folder: Path) -> list[str]:
         "lattices": numbered(folder, "lat"),
         "transforms": numbered(folder, "trans", ""),
     }
+    if is_ctc_folder(folder):  # its final.mdl has only transitions, and it needs no lexicon
+        marks |= {"lang": False, "model": False, "CTC graph": is_ctc_graph(folder)}
     kinds = [kind for kind, mark in marks.items() if mark]
     return kinds or ["logs"] * any(folder.glob("log/*.log"))
 
