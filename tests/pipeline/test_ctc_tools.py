@@ -17,7 +17,7 @@ from dtlib.io.matrices import MATRIX
 from dtlib.io.text import read_map, read_transcripts
 from dtlib.io.tokens import read_tokens
 
-from support import load, save, tool_main
+from support import ROOT, load, run, save, tool_main
 from support.ctc import ARPA, NGRAMS, arpa, peaky
 
 SAID = {"u1": "-a|b-b|a-b-", "u2": "ab-a||-b", "u3": "b-a-b|-b-b"}
@@ -224,6 +224,32 @@ def test_criteria_give_the_gradient_of_their_objective(scores, criterion):
     slope = sum((x * step[key]).sum() for key, x in load("gradients", MATRIX).items())
     assert abs(slope) > 1e-4
     assert (up - down) / 2 == pytest.approx(slope, rel=0.02)
+
+
+def test_explain_dir_knows_both_folders(scores):
+    call("ctc-decode", "--lattices=lat", "g", "npy", "out")
+    graph, lattices = pipeline.explain("g", "lat")
+    assert (graph.kinds, lattices.kinds) == (["CTC graph"], ["lattices"])
+    assert graph.errors == lattices.errors == []
+    Path("g/words.txt").write_text("<eps> 0\na 2\n")
+    assert "has been changed" in next(pipeline.explain("g")).errors[0]
+
+
+def test_another_models_folder_is_not_written_over(scores):
+    Path("tri").mkdir()
+    Path("tri/final.mdl").write_text("a GMM")
+    assert "replaced" in call("ctc-decode", "--lattices=tri", "g", "npy", "out", status=1)
+    assert "replaced" in call("ctc-graph", "tokens", "lm.arpa", "tri", status=1)
+    assert [path.read_text() for path in Path("tri").iterdir()] == ["a GMM"]
+    for _ in range(2):
+        call("ctc-decode", "--lattices=lat", "g", "npy", "out")
+    assert "lose their words.txt" in call("ctc-graph", "tokens", "lm.arpa", "lat", status=1)
+
+
+def test_the_benchmark_counts_each_decoders_errors(scores):
+    run(ROOT / "egs/benchmark/ctc.py", "tokens", "lm.arpa", "npy", "text", "out", "--no-rival")
+    results = json.loads(Path("out/results.json").read_text())
+    assert results["greedy"]["errors"] == 0 < results["dtlib, listed words only"]["errors"]
 
 
 def test_bad_input_is_named_and_leaves_nothing(scores):
