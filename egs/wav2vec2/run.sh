@@ -100,4 +100,4 @@ for name in "${names[@]}"; do
   decode "$best" "$out/cache/test" "$name"
 done
 
-python3 "$recipe/local/tabulate.py" "$test" "$out" "${names[@]}"
+python3 "$recipe/local/compare.py" "$test" "$out" "${names[@]}"
