@@ -45,7 +45,7 @@ def in_list(nbest: NbestList) -> list[Pair]:
     best = nbest.hypotheses[0].words
 
     def edits(words: Words) -> Iterator[_Edit]:
-        start, end, rival = 0, 0, []
+        start, end, rival = 0, 0, list[str]()
         for ours, theirs in [*kaldialign.align(best, words, " "), ("", "")]:
             if ours == theirs:
                 yield start, end, tuple(rival)
@@ -61,7 +61,7 @@ def in_list(nbest: NbestList) -> list[Pair]:
 
 def in_lattice(lattice: Lattice, scores: Floats, symbols: Mapping[int, str]) -> list[Pair]:
     """For each arc, the detour that the best path through it makes from the best of all."""
-    spelt = [(symbols[word],) if word else () for word in lattice.word.tolist()]
+    spelt: list[Words] = [(symbols[word],) if word else () for word in lattice.word.tolist()]
     arcs = list(
         zip(lattice.source.tolist(), lattice.target.tolist(), spelt, scores.tolist(), strict=True)
     )

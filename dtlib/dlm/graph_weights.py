@@ -9,6 +9,7 @@ from __future__ import annotations
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,8 +62,8 @@ class Tracer:
             raise UnusableUtteranceError("lattice too large to trace through the graph", "prune it")
         source, target, origin, cost, offsets, arcs = found
         ends = np.insert(np.diff(lattice.offsets)[origin].cumsum(), 0, 0)
-        rows, costs = np.arange(len(origin)), (cost, lattice.acoustic_cost[origin])
-        split = Lattice.from_arcs(source, target, rows, *costs, ends, lattice.ids_on(origin))
+        numbers, costs = np.arange(len(origin)), (cost, lattice.acoustic_cost[origin])
+        split = Lattice.from_arcs(source, target, numbers, *costs, ends, lattice.ids_on(origin))
         if not split.num_arcs:
             raise UnusableUtteranceError("no path of its lattice is in the graph")
         rows, shape = split.word, (len(origin), self._num_arcs)
@@ -77,8 +78,9 @@ class Tracer:
 
 def _cost_classes(graph: Fst, transitions: TransitionModel) -> NDArray[np.uint8]:
     """By an arc's cost and which labels it has. They correct the LM's rare events and back-offs."""
-    classes = np.rint(graph.cost.clip(0, _COSTS - 1)).astype(np.uint8)
-    classes = 4 * classes + np.uint8(2) * (graph.input != 0) + (graph.output != 0) + 1
+    classes: NDArray[np.uint8] = np.rint(graph.cost.clip(0, _COSTS - 1)).astype(np.uint8)
+    classes *= 4
+    classes += np.uint8(2) * (graph.input != 0) + (graph.output != 0) + 1
     classes[transitions.is_self_loop[graph.input]] = 0
     return classes
 
@@ -92,7 +94,9 @@ class Ties:
         self._graph, self.seen = graph, seen
         phone, words = transitions.phone, np.arange(graph.output.max(initial=0) + 1)
         silent = np.arange(len(phone)) == 0
-        tables = {  # from a label to a group; group 0 has no weight
+        tables: dict[
+            str, tuple[NDArray[Any], NDArray[Any]]
+        ] = {  # from a label to a group; group 0 has no weight
             "word": (graph.output, words),
             "any-word": (graph.output, np.sign(words)),
             "pdf": (graph.input, np.where(silent, 0, transitions.pdf + 1)),

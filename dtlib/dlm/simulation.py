@@ -62,9 +62,9 @@ class Channel:
             strongest = sorted(near, reverse=True)[:rivals]
             entries += [(weight, heard, row_of[said]) for weight, said in strongest]
             entries.append((strongest[0][0], heard, heard))
-        weights, heard, said = (np.array(column) for column in zip(*entries, strict=True))
-        rates = weights / np.bincount(said, weights)[said]
-        self.rates = csr_array((rates, (heard, said)))
+        weights, rows, columns = (np.array(column) for column in zip(*entries, strict=True))
+        rates = weights / np.bincount(columns, weights)[columns]
+        self.rates = csr_array((rates, (rows, columns)))
         keys = np.array(list(keys_by_order(self.phrases.ravel(), LONGEST)))
         self.keys = keys[self.lengths - 1, np.arange(len(neighbours)) * LONGEST + self.lengths - 1]
 

@@ -15,6 +15,7 @@ from dtlib.dlm.hypotheses import GRAPH, NbestList, Words
 from dtlib.dlm.lattices import Lattices, TrainingLattice
 from dtlib.dlm.minimum_risk import minimum_risk_words
 from dtlib.dlm.model import LinearModel
+from dtlib.dlm.other_models import unknown_of
 from dtlib.dlm.training import LEARNERS, Trained, train
 from dtlib.errors import DtlibError, InputError, UnusableUtteranceError
 from dtlib.io.jobs import Job
@@ -265,7 +266,7 @@ def train_dlm(
             LEARNERS[learner], reader.columns, groups, held_out, fixed or Setting(), accumulate
         )
     features = reader.columns.features
-    used = {name: source for name, source in others.items() if name in features.scores}
+    used = {k: source for k, source in others.items() if {k, unknown_of(k)} & {*features.scores}}
     model = LinearModel(features, trained.weights, acoustic_scale, used)
     if untranscribed and dev is None:
         log("the errors below are counted against minimum-risk hypotheses, not transcripts")
