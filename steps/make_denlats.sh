@@ -22,7 +22,7 @@ lm=unigram       # <unigram|bigram|uniform|lang|FILE> unigram or bigram (of DATA
 graph=""         # <DIR> use this graph directory instead of making one
 model=""         # <FILE> the model; by default SRC-DIR/final.mdl
 acwt=""          # <POSITIVE> acoustic scale; by default 0.1, and 0.0625 for a GMM of over 1,000 words
-depth=""         # <POSITIVE> the arcs a frame to aim at; by default 10, and 25 with over 1,000 words
+depth=""         # <POSITIVE> the arcs a frame to aim at; by default 10, and 20 with over 1,000 words
 beam=""          # <POSITIVE> the beam of the search; by default what gives that depth
 lattice_beam=""  # <SIZE> keep the paths this near the best; likewise
 max_active=""    # <COUNT> the most tokens on a frame; by default 5,000, and 1,500 with a unigram of over 1,000 words
@@ -57,7 +57,7 @@ if [[ -z $graph ]] && ((stage <= 0)); then
 fi
 
 if (($(wc -l <"$lang/words.txt") > 1000)); then
-  depth=${depth:-25}
+  depth=${depth:-20}
   if [[ -z $graph && $lm == unigram ]]; then max_active=${max_active:-1500}; fi
   if [[ -z $acwt ]] && ark-info --field=gaussians "$model" &>/dev/null; then acwt=0.0625; fi
 fi

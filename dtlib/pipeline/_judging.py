@@ -6,15 +6,15 @@ from dtlib.io.lang import Vocabulary
 from dtlib.lattice.arrays import Lattice
 from dtlib.pipeline.tally import Tally
 from dtlib.pipeline.tuning import _recommended
-from dtlib.training.judge import judge_at_weights, judge_lattice, weights_around
+from dtlib.training.judge import _sharpness_for, judge_at_weights, judge_lattice, weights_around
 
 __all__: list[str] = []
 
 
 class Judgements(Tally):
-    def __init__(self, empty: Tally, lm_weight: float, tuned_on: str | None) -> None:
+    def __init__(self, empty: Tally, lm_weight: float, tuned_on: str | None, words: int) -> None:
         super().__init__(empty.source, partial=empty._partial)
-        self._weights, self._penalty = [lm_weight], 0.0
+        self._weights, self._penalty, self._sharpness = [lm_weight], 0.0, _sharpness_for(words)
         if tuned_on is not None:
             lm_weight, self._penalty = _recommended(tuned_on)
             self._weights = weights_around(lm_weight)
@@ -22,7 +22,8 @@ class Judgements(Tally):
 
     def judge(self, key: str, lattice: Lattice, said: Sequence[str], words: Vocabulary) -> None:
         if len(self._weights) > 1:
-            found = judge_at_weights(lattice, said, words.spell, self._weights, self._penalty)
+            how = self._weights, self._penalty, self._sharpness
+            found = judge_at_weights(lattice, said, words.spell, *how)
             expected, errors = found[0].round(4).tolist(), found[1].tolist()
         else:
             expected, errors = ([n] for n in judge_lattice(lattice, said, words.spell, self._scale))

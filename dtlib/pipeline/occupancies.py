@@ -128,7 +128,8 @@ def judge(
     texts = read_text(corpus.text)
     with _opened(model, corpus) as (examples, transitions, name):
         built = build_criterion(criterion, transitions, name, corpus)
-        examples.tally = tally = Judgements(examples.tally, lm_weight, tuned_on)
+        words = sum(map(len, texts.values()))
+        examples.tally = tally = Judgements(examples.tally, lm_weight, tuned_on, words)
         for key, _, example, _ in examples.outcomes(built):
             tally.judge(key, example.rescored_lattice(transitions), texts[key], lang.words)
     tally.finish()

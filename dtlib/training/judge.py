@@ -15,7 +15,7 @@ __all__ = ["judge_at_weights", "judge_lattice", "weights_around"]
 _LIST_SIZE = 40
 _LM_SCALES = np.array([0.7, 1.0, 1.4, 2.0])
 _SHARPNESS = 2.0
-_LIST_SIZE_AT_A_WEIGHT = 8
+_LIST_SIZE_AT_A_WEIGHT = 16  # over the sharpness
 
 
 class _Spelling(Protocol):
@@ -45,12 +45,21 @@ def weights_around(lm_weight: float) -> list[float]:
     return [lm_weight * 2 ** (step / 4) for step in range(-4, 5)]
 
 
+def _sharpness_for(words: int) -> float:
+    """The power of the posteriors that suits a judge of this many words.
+
+    Flat posteriors smooth the noise of a few words, but favour a model that is merely confident.
+    """
+    return min(max(words / 1600, 1.0), 4.0)
+
+
 def judge_at_weights(
     lattice: Lattice,
     reference: Sequence[Hashable],
     spell: _Spelling,
     lm_weights: Sequence[float],
     word_penalty: float = 0.0,
+    sharpness: float = _SHARPNESS,
 ) -> tuple[Floats, Ints]:
     """The expected errors, and those of the best word sequence, at each LM weight by itself.
 
@@ -58,15 +67,15 @@ def judge_at_weights(
     own best weight gains nothing by confidence, and loses nothing by needing another weight.
     """
     known: dict[bytes, int] = {}
-    expected, of_best = [], []
+    expected, of_best, size = [], [], max(round(_LIST_SIZE_AT_A_WEIGHT / sharpness), 1)
     for weight in lm_weights:
         scores = lattice.scores(1 / weight, word_penalty=word_penalty)
-        paths, errors = n_best(lattice, scores, _LIST_SIZE_AT_A_WEIGHT), []
+        paths, errors = n_best(lattice, scores, size), []
         for words in map(lattice.words_on, paths):
             if (name := words.tobytes()) not in known:
                 known[name] = count_errors(reference, spell(words)).errors
             errors.append(known[name])
-        totals = _SHARPNESS * np.array([scores[path].sum() for path in paths])
+        totals = sharpness * np.array([scores[path].sum() for path in paths])
         posteriors = np.exp(totals - totals.max())
         expected.append(posteriors @ errors / posteriors.sum())
         of_best.append(errors[0])

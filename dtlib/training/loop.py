@@ -56,9 +56,9 @@ def _walk(plan: Plan, history: History) -> Iterator[tuple[Move, Trial | None]]:
 def worth_keeping(history: History) -> Trial:
     """The earliest accepted model that the judge cannot tell from the best.
 
-    That is one within half a standard error of it, in expected error, where the odds on the best
-    are about two to one. To ask for proof would throw away most of what few speakers can gain. A
-    model that makes no fewer errors than the start is never kept.
+    That is one within a quarter of a standard error of it, in expected error, where the odds on the
+    best are under three to two. To ask for proof would throw away most of what few speakers can
+    gain. A model that makes no fewer errors than the start is never kept.
     """
     if (panel := history.panel) is None:
         return history.best
@@ -66,7 +66,7 @@ def worth_keeping(history: History) -> Trial:
     candidates = [start, *(trial for trial in later if sum(trial.errors) < sum(start.errors))]
     for trial in candidates[:-1]:
         loss, standard_error = panel.difference(candidates[-1].expected, trial.expected)
-        if loss <= standard_error / 2:
+        if loss <= standard_error / 4:
             return trial
     return candidates[-1]
 

@@ -24,7 +24,7 @@ an4_sizes=2,3,5,8,12,20       # the numbers of speakers to train on
 librispeech_sizes=4,20        # likewise
 settings=bmmi,smbr,mce,bold,ruin # what to train on each; see `train`
 num_iters=3                   # <COUNT> iterations
-seed=1                        # <WHOLE> draws the speakers
+seed=2                        # <WHOLE> draws the speakers
 parse_arguments 1 "$@"
 out=${args[0]}
 [[ -n $an4$librispeech ]] || die "give --an4, --librispeech or both"
@@ -56,7 +56,7 @@ study() {
   "$root/utils/mkgraph.sh" "$lang" "$dir/ml" "$dir/ml/graph"
   step align_si.sh --nj 1 "$dir/train" "$lang" "$dir/ml" "$dir/ali"
   step make_denlats.sh --nj 1 --graph "$dir/ml/graph" "$dir/train" "$lang" "$dir/ali" "$dir/denlats"
-  step hold_out.sh --share 0.34 --num-iters 8 --graph "$dir/ml/graph" "${inputs[@]:0:3}" "$dir/held_out"
+  step hold_out.sh --num-iters 8 --graph "$dir/ml/graph" "${inputs[@]:0:3}" "$dir/held_out"
   for setting in ${settings//,/ }; do
     train "$setting" --pilot "$dir/held_out" "${inputs[@]}" "$dir/judged/$setting"
     train "$setting" "${inputs[@]}" "$dir/unjudged/$setting"

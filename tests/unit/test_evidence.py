@@ -109,15 +109,17 @@ def test_counts_that_do_not_fit_the_panel_are_refused():
         History.from_dict(stored)
 
 
-def test_errors_at_each_weight_against_the_list_of_all_paths_and_a_rescaled_model():
+@pytest.mark.parametrize("sharpness", [1, 2])
+def test_errors_at_each_weight_against_the_list_of_all_paths_and_a_rescaled_model(sharpness):
     graph, acoustic = np.array([0.0, 1, 3]), np.array([30.0, 17, 0])
 
     def judged(scale):
         arcs = [0] * 3, [FINAL] * 3, [1, 2, 3], graph, scale * acoustic, [0] * 4, []
-        return judge_at_weights(Lattice.from_arcs(*arcs), [2], np.ndarray.tolist, weights)
+        lattice = Lattice.from_arcs(*arcs)
+        return judge_at_weights(lattice, [2], np.ndarray.tolist, weights, sharpness=sharpness)
 
     weights = weights_around(10)
-    scores = np.exp(-2 * (graph + acoustic / np.array(weights)[:, None]))
+    scores = np.exp(-sharpness * (graph + acoustic / np.array(weights)[:, None]))
     expected, errors = judged(1)
     assert expected == pytest.approx(1 - scores[:, 1] / scores.sum(axis=1))
     assert errors.tolist() == (scores.argmax(axis=1) != 1).tolist()
