@@ -25,7 +25,7 @@ from dtlib.pipeline.pretrained import opened, top_for
 from dtlib.pipeline.summaries import check_skipped
 from dtlib.pipeline.tally import Tally, name_some
 from dtlib.training.history import History, Trial
-from dtlib.training.judge import judge_at_weights, weights_around
+from dtlib.training.judge import _sharpness_for, judge_at_weights, weights_around
 from dtlib.training.loop import Plan, next_move, worth_keeping
 from dtlib.types import Features, Ints
 
@@ -108,6 +108,7 @@ class _Judge:
         self._cache, self._graph = dev, graph
         self._texts = read_transcripts(dev.path / "text")
         self._weights = weights_around(graph.settings.lm_weight)
+        self._sharpness = _sharpness_for(sum(map(len, self._texts.values())))
         taught, judging = (DataDir.read(cache.path, ()).speakers for cache in (train, dev))
         shared = sorted({*taught} & {*judging})
         self._judges = Judges("dev", [str(dev.path)], seen=bool(shared), rescore=False)
@@ -122,6 +123,7 @@ class _Judge:
             [word.casefold() for word in said],
             lambda words: [word.casefold() for word in found.spell(words)],
             self._weights,
+            sharpness=self._sharpness,
         )
         return {"words": len(said), "errors": errors.tolist(), "expected": expected.tolist()}
 
