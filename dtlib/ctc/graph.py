@@ -186,7 +186,13 @@ class CtcGraph:
                 lexicon.native,
                 lexicon.acceptor,
                 _kernels.MatrixScorer(matrix),
-                *(*costs, scale, *beams, factor * settings.max_active, factor * settings.max_tokens),
+                *(
+                    *costs,
+                    scale,
+                    *beams,
+                    factor * settings.max_active,
+                    factor * settings.max_tokens,
+                ),
             )
             if reached_final:
                 break
