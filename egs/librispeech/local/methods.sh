@@ -52,7 +52,7 @@ on_lattices() {
 }
 
 method_sat_mmi() { on_lattices "$1" train_mmi.sh; }
-method_sat_bmmi() { on_lattices "$1" train_mmi.sh --boost 0.5; }
+method_sat_bmmi() { on_lattices "$1" train_mmi.sh --boost 0.5 --num-iters 6 --max-rejections 2; }
 method_sat_mpe() { on_lattices "$1" train_mpe.sh; }
 method_sat_smbr() { on_lattices "$1" train_mpe.sh --criterion smbr; }
 method_sat_mce() { on_lattices "$1" train_mce.sh; }
@@ -62,19 +62,20 @@ method_sat_fd() { judged train_fd.sh "$train" "$lang" "$exp/sat" "$1"; }
 
 # A small network, so that one CPU core is enough. It needs PyTorch.
 method_nnet_ce() {
-  local -a options=(--context=4 --context-step=2 --batch-size=512 --learning-rate=0.0015 --distortion=0.1
-    --buffer-size=2000000)
+  local -a options=(--context=4 --context-step=2 --num-layers=4 --bottleneck=192 --batch-norm=true
+    --batch-size=512 --learning-rate=0.003 --dropout=0 --distortion=0.1)
   step train_nnet.sh --nj "$nj" --graph "$exp/sat/graph" --hold-out 0.04 --num-epochs "$epochs" \
     --train-opts "${options[*]}" "$train" "$lang" "$exp/sat" "$1"
 }
 
-# The network's own alignments, and the GMM's lattices, which training rescores anyway.
+# The network's own alignments, and the GMM's lattices, which training rescores anyway. The copies at
+# other speeds are left out, to save two thirds of the time.
 method_nnet_smbr() {
-  local ce=$exp/nnet_ce
+  local ce=$exp/nnet_ce plain=$data/train_plain
   need nnet_ce
   need_lattices
-  step align_si.sh --nj "$nj" --transform-dir "$exp/sat" "$train" "$lang" "$ce" "$exp/nnet_ali"
+  step align_si.sh --nj "$nj" --transform-dir "$exp/sat" "$plain" "$lang" "$ce" "$exp/nnet_ali"
   step train_nnet_sequence.sh --nj "$nj" --dev "$data/dev" --dev-decode "$ce/decode_dev" \
     --dev-transform-dir "$exp/sat/decode_dev" --acwt 0.1 --num-iters 1 --max-rejections 1 \
-    "$train" "$lang" "$exp/nnet_ali" "$exp/sat_denlats" "$1"
+    "$plain" "$lang" "$exp/nnet_ali" "$exp/sat_denlats" "$1"
 }

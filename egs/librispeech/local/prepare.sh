@@ -1,7 +1,8 @@
 #!/usr/bin/env bash
 # Usage: local/prepare.sh [options] CORPUS DATA-ROOT
 #
-# Writes DATA-ROOT/{train,train_short,dev,test}, with features.
+# Writes DATA-ROOT/{train,dev,test}, with features. Of train, train_plain has the utterances at their
+# own speed, and train_short the shortest of those.
 # shellcheck source=../path.sh
 . "$(dirname "$0")/../path.sh"
 # shellcheck source=../../../steps/lib/common.sh
@@ -39,4 +40,5 @@ for part in train dev test; do
   step make_mfcc.sh --nj "$nj" --mfcc-config "$recipe/conf/mfcc.conf" "$data/$part"
   step compute_cmvn_stats.sh "$data/$part"
 done
+data-subset --utterances="$data/lists/train/utt2spk" "$data/train" "$data/train_plain"
 data-subset --utterances="$data/lists/short" "$data/train" "$data/train_short"
