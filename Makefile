@@ -9,7 +9,7 @@ SCRIPTS := .ci/run .ci/installed $(shell find steps utils egs tests -name '*.sh'
 .PHONY: test check demo clean
 
 test: check
-	pytest -n auto
+	pytest -n auto --dist worksteal
 
 check: $(VENV)/installed-dev
 	ruff check .
