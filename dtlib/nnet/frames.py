@@ -102,7 +102,8 @@ class FrameTrainer:
         utterances = (self._noisy(features, pdfs, rng) for features, pdfs in corpus(rng))
         sizes = settings.batch_size, settings.buffer_size
         total, frames = torch.zeros((), device=module.device), 0
-        latest: deque[Features] = deque(maxlen=_SETTLING_FRAMES // settings.batch_size + 1)
+        kept = _SETTLING_FRAMES // settings.batch_size + 1 if settings.batch_norm else 0
+        latest: deque[Features] = deque(maxlen=kept)
         for inputs, pdfs in shuffled_batches(utterances, module.network.offsets, *sizes, rng):
             latest.append(inputs)
             loss = self._loss(module(inputs), self._labels(pdfs))

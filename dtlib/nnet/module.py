@@ -89,9 +89,8 @@ class NetworkModule(nn.Module):
 
     def _settle(self, inputs: Features) -> None:
         """Take the statistics of batch normalisation from these frames."""
-        if self._norms:
-            with torch.no_grad():
-                self.eval()._logits(inputs, measure=True)
+        with torch.no_grad():
+            self.eval()._logits(inputs, measure=True)
 
     def _logits(self, inputs: Tensor | Features, measure: bool) -> Tensor:
         values = torch.as_tensor(inputs, device=self.device)
