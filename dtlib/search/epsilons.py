@@ -4,12 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from dtlib.native import _kernels
 from dtlib.search.fst import Fst
-from dtlib.types import Bools, Ints
 
 __all__ = ["remove_easy_epsilons", "skip_empty_histories"]
 
 _ROUNDS = 3  # each shortens every chain of epsilons, and chains are short
+_WORTH_ANOTHER = 0.99  # a round that leaves more than this share of the arcs is the last
 
 
 def remove_easy_epsilons(fst: Fst) -> Fst:
@@ -19,8 +20,9 @@ def remove_easy_epsilons(fst: Fst) -> Fst:
     """
     for _ in range(_ROUNDS):
         before = fst.num_arcs
-        fst = _merge(_merge(fst, forwards=True), forwards=False)
-        if fst.num_arcs == before:
+        for forwards in True, False:
+            fst = _merge(fst, forwards=forwards)
+        if fst.num_arcs >= _WORTH_ANOTHER * before:
             break
     return fst
 
@@ -35,30 +37,4 @@ def skip_empty_histories(grammar: Fst, back_off: int) -> Fst:
 
 def _merge(fst: Fst, *, forwards: bool) -> Fst:
     """Drop states whose lone arc, out of them if `forwards` or else into them, has no input."""
-    near, far = (fst.source, fst.target) if forwards else (fst.target, fst.source)
-
-    def among(states: Ints) -> Bools:
-        member = np.zeros(fst.num_states, np.bool_)
-        member[states] = True
-        return member
-
-    lone = (np.bincount(near, minlength=fst.num_states) == 1) & np.isinf(fst.final_cost)
-    lone[fst.start] = False
-    arcs = np.flatnonzero((fst.input == 0) & lone[near])
-    # An arc has room for one word; and a state cannot be merged into one that itself goes.
-    arcs = arcs[(fst.output[arcs] == 0) | ~among(far[fst.output != 0])[near[arcs]]]
-    arcs = arcs[~among(near[arcs])[far[arcs]]]
-    gone = among(near[arcs])
-    arc_of = np.zeros(fst.num_states, np.int32)
-    arc_of[near[arcs]] = arcs
-    moved = np.flatnonzero(gone[far])
-    through = arc_of[far[moved]]
-    far, output, cost = far.copy(), fst.output.copy(), fst.cost.copy()
-    far[moved] = far[through]
-    output[moved] += output[through]
-    cost[moved] += cost[through]
-    kept, number = ~gone[near], np.cumsum(~gone, dtype=np.int32) - 1
-    source, target = (number[end[kept]] for end in ((near, far) if forwards else (far, near)))
-    labels = fst.input[kept], output[kept]
-    start = int(number[fst.start])
-    return Fst.from_arcs(start, fst.final_cost[~gone], source, *labels, cost[kept], target)
+    return Fst(*_kernels.merge_epsilons(fst, forwards))

@@ -1,8 +1,6 @@
 """The decoding graph HCLG, from transition-ids to words (Mohri, Pereira and Riley, 2002)."""
 
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
@@ -10,9 +8,10 @@ from dtlib.errors import InputError
 from dtlib.hmm.topology import NO_PDF
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import PDF_CLASS, Leaf, Question, Tree
+from dtlib.native import _kernels
+from dtlib.search.algebra import add_context, compose, determinise, minimise
 from dtlib.search.epsilons import remove_easy_epsilons
 from dtlib.search.fst import Fst
-from dtlib.search.openfst import from_kaldifst, to_kaldifst
 from dtlib.search.training_graphs import transition_costs
 from dtlib.types import Ints
 
@@ -36,32 +35,27 @@ def decoding_graph(
     `lexicon` has the symbols `disambiguation` among its phones. As in Kaldi, the transition that
     leaves an HMM state comes first, and that state's self-loops follow it.
     """
-    import kaldifst
-
     _check(lexicon, grammar, tree, transitions, disambiguation)
-    graph = _compose(lexicon, to_kaldifst(grammar))
+    # One name for every stage, so that each is freed as soon as the next is made.
+    graph = compose(lexicon, grammar)
     if not graph.num_states:
         raise InputError("the grammar accepts no sentence of the lexicon's words")
-    kaldifst.minimize_encoded(graph)
-    graph, windows = kaldifst.compose_context(
-        sorted(disambiguation), tree.width, tree.centre, graph
-    )
-    graph = _compose(_hmm_transducer(windows, tree, transitions, transition_scale), graph)
-    arrays = from_kaldifst(graph)
-    del graph  # the largest object of all
-    arrays = replace(arrays, input=np.where(arrays.input > transitions.num_ids, 0, arrays.input))
-    graph = to_kaldifst(remove_easy_epsilons(arrays))
-    del arrays
-    kaldifst.minimize_encoded(graph)
-    arrays = from_kaldifst(graph)
-    del graph
-    return _add_self_loops(arrays, transitions, self_loop_scale)
+    graph = determinise(graph)
+    graph = minimise(graph)
+    graph, windows = add_context(graph, tree.width, tree.centre, disambiguation)
+    graph = compose(_hmm_transducer(windows, tree, transitions, transition_scale), graph)
+    graph = determinise(graph)
+    graph.input[graph.input > transitions.num_ids] = 0
+    graph = remove_easy_epsilons(graph)
+    graph = minimise(graph)
+    costs = transition_costs(transitions, 0, self_loop_scale)
+    costs[0] = 0
+    return Fst(*_kernels.add_self_loops(graph, _self_loops(transitions), costs))
 
 
 def _check(
     lexicon: Fst, grammar: Fst, tree: Tree, model: TransitionModel, symbols: Collection[int]
 ) -> None:
-    """Refuse what would make OpenFst end the process."""
     for name, fst in ("lexicon", lexicon), ("grammar", grammar):
         if fst.start < 0:
             raise InputError(f"the {name} is empty")
@@ -73,26 +67,6 @@ def _check(
         raise InputError(f"{min(shared)} is both a disambiguation symbol and a phone of the model")
     if tree.num_pdfs != model.num_pdfs:
         raise InputError(f"the tree has {tree.num_pdfs} pdfs but the model has {model.num_pdfs}")
-
-
-def _compose(left: Fst, right: Any) -> Any:
-    """The determinised composition. The log semiring keeps each state's probabilities' sum."""
-    import kaldifst
-
-    first = to_kaldifst(left)
-    kaldifst.arcsort(first, "olabel")
-    kaldifst.arcsort(right, "ilabel")
-    result = kaldifst.compose(first, right)
-    right.delete_states()
-    try:
-        if result.num_states:
-            kaldifst.determinize_star(result, use_log=True)
-    except RuntimeError:
-        raise InputError(
-            "the graph cannot be determinised; do the lexicon and the grammar have their "
-            "disambiguation symbols?"
-        ) from None
-    return result
 
 
 def _self_loops(model: TransitionModel) -> Ints:
@@ -122,9 +96,7 @@ def _pdf_table(tree: Tree, windows: Ints, num_classes: int) -> Ints:
     return table
 
 
-def _hmm_transducer(
-    windows: Sequence[Sequence[int]], tree: Tree, model: TransitionModel, scale: float
-) -> Fst:
+def _hmm_transducer(windows: Ints, tree: Tree, model: TransitionModel, scale: float) -> Fst:
     """H without self-loops, from transition-ids to indices of `windows`.
 
     Every HMM starts and ends in state 0, and windows with the same pdfs share their other states.
@@ -146,15 +118,15 @@ def _hmm_transducer(
                     end = base + target if target < len(states) else 0
                     yield base + number, move if emits else 0, 0, cost, end
 
-    symbols = {n for n, window in enumerate(windows) if len(window) == 1 and window[0] <= 0}
-    labels = [n for n in range(1, len(windows)) if n not in symbols]
+    symbols = np.flatnonzero(windows[:, tree.centre] == 0)[1:].tolist()
+    labels = np.flatnonzero(windows[:, tree.centre]).tolist()
     if not labels:
         raise InputError("the grammar accepts only the empty sentence")
-    phones = np.array([windows[label] for label in labels], np.int32)
+    phones = windows[labels]
     shapes = model.topology.phones_by_hmm()
     classes = 1 + max(max(s.pdf_class, s.loop_pdf_class) for hmm in shapes for s in hmm)
     keys = np.column_stack([phones[:, tree.centre], _pdf_table(tree, phones, classes)])
-    arcs: list[_Arc] = [(0, model.num_ids + label, label, 0, 0) for label in sorted(symbols)]
+    arcs: list[_Arc] = [(0, model.num_ids + label, label, 0, 0) for label in symbols]
     entries: dict[tuple[int, ...], list[_Arc]] = {}
     size = 1
     for label, key in zip(labels, map(tuple, keys.tolist()), strict=True):
@@ -165,30 +137,3 @@ def _hmm_transducer(
             size += len(model.topology.hmms[key[0]]) - 1
         arcs += [(0, move, label, cost, end) for _, move, _, cost, end in entries[key]]
     return Fst.from_arcs(0, [0] + [np.inf] * (size - 1), *zip(*arcs, strict=True))
-
-
-def _add_self_loops(fst: Fst, model: TransitionModel, scale: float) -> Fst:
-    """Put each HMM state's self-loop at the end of the arcs that leave that HMM state."""
-    loops, costs = _self_loops(model), transition_costs(model, 0, scale)
-    costs[0] = 0
-    span = np.int64(model.num_ids + 1)
-    # The start state counts as entered by an arc with no loop.
-    ends = np.append(fst.target * span + loops[fst.input], fst.start * span)
-    pairs, pair_of_arc = np.unique(ends, return_inverse=True)
-    state, loop = (column.astype(np.int32) for column in np.divmod(pairs, span))
-    # Where arcs that need different loops meet, each loop gets a state in front of the meeting.
-    apart = (np.bincount(state)[state] > 1) & (loop > 0)
-    home = np.where(apart, fst.num_states + np.cumsum(apart, dtype=np.int32) - 1, state)
-    looping = loop > 0
-    nothing = np.zeros(apart.sum(), np.int32)
-    return Fst.from_arcs(
-        fst.start,
-        np.append(fst.final_cost, np.full(len(nothing), np.inf, np.float32)),
-        np.concatenate([fst.source, home[apart], home[looping]]),
-        np.concatenate([fst.input, nothing, loop[looping]]),
-        np.concatenate([fst.output, nothing, np.zeros_like(loop[looping])]),
-        np.concatenate(
-            [fst.cost + costs[fst.input], nothing, costs[loop[looping]]], dtype=np.float32
-        ),
-        np.concatenate([home[pair_of_arc[:-1]], state[apart], home[looping]]),
-    )

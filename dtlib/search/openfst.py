@@ -1,7 +1,8 @@
-"""OpenFst's layout of a vector FST in bytes, which is also the quick way to and from kaldifst."""
+"""OpenFst's layout of a vector FST in bytes, and the quick way to and from kaldifst."""
 
 import struct
 from array import array
+from io import BytesIO
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
@@ -17,6 +18,7 @@ __all__ = ["VectorBody", "from_kaldifst", "to_kaldifst", "vector_bytes"]
 _KIND = b"\xd6\xfd\xb2\x7e\6\0\0\0vector\10\0\0\0standard"
 _HEADER = struct.Struct("<iiQqqq")  # version, flags, properties, start, states, arcs
 _STATE_WORDS, _ARC_WORDS = 3, 4  # of 32 bits
+_STATES_AT_ONCE = 1 << 14
 
 
 def _arc_positions(source: NDArray[np.int32]) -> NDArray[np.int64]:
@@ -24,14 +26,21 @@ def _arc_positions(source: NDArray[np.int32]) -> NDArray[np.int64]:
 
 
 def vector_bytes(fst: Fst) -> bytes:
-    words = np.zeros(_STATE_WORDS * fst.num_states + _ARC_WORDS * fst.num_arcs, "<i4")
-    heads = _STATE_WORDS * np.arange(fst.num_states) + _ARC_WORDS * fst.offsets[:-1].astype(int)
-    words[heads], words[heads + 1] = fst.final_cost.view("<i4"), np.diff(fst.offsets)
-    arcs = _arc_positions(fst.source)
-    for field, values in enumerate((fst.input, fst.output, fst.cost.view("<i4"), fst.target)):
-        words[field:][arcs] = values
+    out = BytesIO()
     # No symbol tables, and of the properties only "expanded" and "mutable".
-    return _KIND + _HEADER.pack(2, 0, 3, fst.start, fst.num_states, fst.num_arcs) + words.data
+    out.write(_KIND + _HEADER.pack(2, 0, 3, fst.start, fst.num_states, fst.num_arcs))
+    columns = fst.input, fst.output, fst.cost.view("<i4"), fst.target
+    for first in range(0, fst.num_states, _STATES_AT_ONCE):
+        offsets = fst.offsets[first : first + _STATES_AT_ONCE + 1].astype(np.int64)
+        states, sizes = np.arange(len(offsets) - 1, dtype=np.int32), np.diff(offsets)
+        words = np.zeros(_STATE_WORDS * len(states) + _ARC_WORDS * sizes.sum(), "<i4")
+        heads = _STATE_WORDS * states + _ARC_WORDS * (offsets[:-1] - offsets[0])
+        words[heads], words[heads + 1] = fst.final_cost[first + states].view("<i4"), sizes
+        arcs = _arc_positions(np.repeat(states, sizes))
+        for field, values in enumerate(columns):
+            words[field:][arcs] = values[offsets[0] : offsets[-1]]
+        out.write(words.data)
+    return out.getvalue()
 
 
 class VectorBody:
