@@ -2,14 +2,20 @@
 PYTHON ?= python3
 VENV ?= .venv
 export PATH := $(abspath $(VENV))/bin:$(PATH)
+# Python compiles a module when it is first imported, and must keep the result. pip would spend
+# minutes compiling all of PyTorch and transformers, of which little is used.
+unexport PYTHONDONTWRITEBYTECODE
 
 NATIVE := $(wildcard dtlib/native/*.cc dtlib/native/*.h)
-SCRIPTS := .ci/run .ci/installed $(shell find steps utils egs tests -name '*.sh' -not -path '*/exp/*')
+SCRIPTS := $(wildcard .ci/*) $(shell find steps utils egs tests -name '*.sh' -not -path '*/exp/*')
 
-.PHONY: test check demo clean
+.PHONY: test check pytest demo clean
 
-test: check
-	pytest -n auto --dist worksteal
+test: check pytest
+
+# A worker takes a whole file, so that no two of them build its fixtures.
+pytest: $(VENV)/installed-dev
+	pytest -n auto --dist loadfile --no-loadscope-reorder
 
 check: $(VENV)/installed-dev
 	ruff check .
@@ -24,8 +30,7 @@ $(VENV)/bin/python:
 	$(PYTHON) -m venv $(VENV)
 
 $(VENV)/installed-%: setup.cfg setup.py $(NATIVE) $(wildcard bin/*) | $(VENV)/bin/python
-	$(VENV)/bin/python -m pip install --quiet --editable '.[$*]'
-	$(VENV)/bin/python -m compileall -q dtlib
+	$(VENV)/bin/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@
 
 clean:

@@ -1,11 +1,14 @@
 """What setup.cfg cannot say: the C++ kernels, the tools in bin/, and the shell scripts."""
 
+import os
 import re
 import shutil
+import zipfile
 from pathlib import Path
 
 from pybind11.setup_helpers import ParallelCompile, Pybind11Extension
 from setuptools import setup
+from setuptools.command.build_ext import build_ext
 from setuptools.command.build_py import build_py
 
 
@@ -31,11 +34,22 @@ class BuildWithScripts(build_py):  # type: ignore[misc]
                 shutil.copytree(folder, target, ignore=results, dirs_exist_ok=True)
 
 
+class BuildKernels(build_ext):  # type: ignore[misc]
+    """DTLIB_KERNELS_FROM may name a wheel of these same sources, so that nothing is compiled."""
+
+    def build_extension(self, extension: Pybind11Extension) -> None:
+        if wheel := os.environ.get("DTLIB_KERNELS_FROM"):
+            with zipfile.ZipFile(wheel) as archive:
+                archive.extract(self.get_ext_filename(extension.name), self.build_lib)
+        else:
+            super().build_extension(extension)
+
+
 ParallelCompile("DTLIB_BUILD_JOBS").install()
 setup(
     # Not `scripts`: pip gives those a first line that fails if Python's path has a space.
     entry_points={"console_scripts": [_entry_point(Path(name)) for name in _files("bin/[a-z]*")]},
-    cmdclass={"build_py": BuildWithScripts},
+    cmdclass={"build_ext": BuildKernels, "build_py": BuildWithScripts},
     ext_modules=[
         Pybind11Extension(
             "dtlib.native._kernels",
