@@ -15,7 +15,7 @@
 
 beam=10         # <POSITIVE> the beam of the search
 retry_beam=200  # <POSITIVE> the beam of a second try
-max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1 # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=2            # <COUNT> parallel jobs
 parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} src=${args[2]} dir=${args[3]}

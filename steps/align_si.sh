@@ -14,7 +14,7 @@ beam=20          # <POSITIVE> the beam of the search
 retry_beam=200   # <POSITIVE> the beam of a second try
 ctm=""           # <word|phone> word or phone
 transform_dir="" # <DIR> where the speakers' fMLLR is; by default SRC-DIR, if it has any
-max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1  # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=2             # <COUNT> parallel jobs
 stage=0          # <INTEGER> 1 only checks the alignments that are there
 parse_arguments 4 "$@"

@@ -11,7 +11,7 @@
 
 fake=false      # statistics that normalise nothing; needs no value
 fake_dims=""    # or those that leave these dimensions alone, such as 13:14:15
-max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1 # <SHARE> fail if more than this fraction of the utterances is skipped
 bare_flags="fake two_channel"
 parse_arguments 1-3 "$@"
 data=${args[0]}

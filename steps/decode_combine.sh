@@ -12,13 +12,13 @@
 # shellcheck source=lib/rules.sh
 . "$steps/lib/rules.sh"
 
-lat_weights=""     # each system's share, as in 0.6:0.4; by default they are equal
-weight1=""         # <PART> of two systems, the share of the first
+lat_weights=""     # each system's weight, as in 0.6:0.4; by default they are equal
+weight1=""         # <PART> of two systems, the weight of the first
 lm_weights=""      # each system's LM weight, as in 17:12, in place of those from scoring
 word_penalties=""  # each system's word penalty, likewise
 tuned_on=""        # <DIR|FILE> the same combination on held-out speakers, which gives all of those
 skip_scoring=false # only write the lattices
-max_skipped=0.1    # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1    # <SHARE> fail if more than this fraction of the utterances is skipped
 parse_arguments 5-100 "$@"
 data=${args[0]} lang=${args[1]} dir=${args[-1]} systems=("${args[@]:2:${#args[@]}-3}")
 

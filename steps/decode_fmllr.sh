@@ -29,7 +29,7 @@ lattice_beam=6        # <SIZE> keep the paths this near the best
 max_active=7000       # <COUNT> the most tokens on a frame
 tuned_on=""           # <DIR|FILE> a scored directory of held-out speakers, which gives LM weight and word penalty
 skip_scoring=false    # only write the lattices
-max_skipped=0.1       # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1       # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=2                  # <COUNT> parallel jobs
 num_threads=1         # <COUNT> threads in each
 parse_arguments 3 "$@"

@@ -7,7 +7,7 @@
 # mixtures are grown again from single Gaussians on the other speakers, with the same tree. Training
 # is tried on that model, and what helped is then repeated on the real one.
 #
-# If a share is too few to judge by, the speakers take turns: OUT-DIR/fold2 and so on are further
+# If that leaves too few to judge by, the speakers take turns: OUT-DIR/fold2 and so on are further
 # pilots. OUT-DIR/dev, with all who judge, serves as --tuned-on for the ML model.
 #
 # Example:
@@ -19,7 +19,7 @@
 # shellcheck source=lib/judges.sh
 . "$steps/lib/judges.sh"
 
-share=0.2           # <SHARE> the share of the speakers to hold out
+share=0.2           # <SHARE> the fraction of the speakers to hold out
 seed=0              # <WHOLE> chooses them
 speakers=""         # <FILE> a file that lists them instead
 folds=""            # <COUNT> rotate the speakers in this many folds; by default only if they are few

@@ -13,7 +13,7 @@
 max_normalize=true         # give each word's likeliest pronunciation the probability 1
 silence_probabilities=true # learn where silence is likely, too
 lexicon_columns=auto       # <auto|0|1|4> how many numbers follow each word of a lexicon file
-max_skipped=0.1            # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1            # <SHARE> fail if more than this fraction of the utterances is skipped
 parse_arguments 5 "$@"
 data=${args[0]} lang=${args[1]} alidir=${args[2]} dict=${args[3]} dir=${args[4]}
 

@@ -15,7 +15,7 @@
 mode=4             # <1|2|3|4|5> as in Kaldi: in 1, 2 and 5 a new G.fst may back off anywhere
 tuned_on=""        # <DIR|FILE> a scored directory of held-out speakers, which gives LM weight and word penalty
 skip_scoring=false # only write the lattices
-max_skipped=0.1    # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1    # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=""              # <COUNT> parallel jobs; by default, one for each lattice archive
 stage=0            # <INTEGER> 2 only scores
 parse_arguments 5 "$@"

@@ -14,7 +14,7 @@
 mfcc_config=""  # <FILE> make-mfcc's options; by default conf/mfcc.conf, if there is one
 front_end=""    # <psf|kaldi> python_speech_features, or Kaldi's values; docs/data.md gives the default
 compress=true   # store 16 bits a value
-max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1 # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=2            # <COUNT> parallel jobs
 
 write_utt2num_frames=false # also write DATA/utt2num_frames

@@ -2,7 +2,7 @@
 # Usage: steps/rescore.sh [options] DATA LANG OLD-DECODE-DIR DECODE-DIR
 #
 # Rescores the test lattices of an earlier system with the model above DECODE-DIR, and scores them.
-# The two models must share a tree. This is much cheaper than decoding, and finds most of the gain.
+# The two models must have one tree. This is much cheaper than decoding, and finds most of the gain.
 #
 # Example:
 #   steps/rescore.sh data/test data/lang exp/tri/decode exp/tri_bmmi/rescore
@@ -14,7 +14,7 @@ transform_dir="" # <DIR> where the test speakers' fMLLR is; by default OLD-DECOD
 lm_weight=10     # <WEIGHTS> the LM weight to score at
 word_penalty=0   # <NUMBERS> the cost of a word
 tuned_on=""      # <DIR|FILE> take those two from this scored directory of held-out speakers
-max_skipped=0.1  # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1  # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=""            # <COUNT> parallel jobs; by default, one for each lattice archive
 stage=0          # <INTEGER> 1 only scores
 parse_arguments 4 "$@"

@@ -13,7 +13,7 @@
 model=""        # <FILE> the model; by default dlm.json above DECODE-DIR
 tune=false      # score over LM weights and word penalties, as decode.sh does
 tuned_on=""     # <DIR|FILE> or take those from this scored directory of held-out speakers
-max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1 # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=""           # <COUNT> parallel jobs; by default, one for each lattice archive
 stage=0         # <INTEGER> 1 only scores
 parse_arguments 4 "$@"

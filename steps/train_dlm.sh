@@ -25,7 +25,7 @@ acwt=0.1        # <POSITIVE> with --beam: the acoustic scale
 lattice_beam=10 # <SIZE> keep the paths this near the best
 max_active=3000 # <COUNT> with --beam: the most tokens on a frame
 dlm_opts=""     # for dlm-train, such as "--whole-lattices --order=3"
-max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1 # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=2            # <COUNT> parallel jobs
 stage=0         # <INTEGER> 1 trains on the lattices that are there
 parse_arguments 4 "$@"

@@ -16,10 +16,10 @@ num_epochs=12   # <COUNT> the most passes over the data
 train_opts=""   # further options of train-nnet-frames, such as "--width=1024 --optimiser=sgd"
 device=cpu      # <DEVICE> where the network trains, such as cuda
 num_threads=1   # <COUNT> PyTorch's threads on the CPU
-hold_out=0.1    # <PART> the share of the speakers to hold out
+hold_out=0.1    # <PART> the fraction of the speakers to hold out
 seed=0          # <WHOLE> chooses them, the first weights and the order of the frames
 graph=""        # <DIR> the graph to decode them with; by default from LANG/G.fst, if there is one
-max_skipped=0.1 # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1 # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=2            # <COUNT> parallel jobs for decoding
 stage=0         # <INTEGER> 1 goes on from the checkpoint, with more epochs perhaps; 2 only decodes
 parse_arguments 4 "$@"

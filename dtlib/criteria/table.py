@@ -38,7 +38,7 @@ class Entry(NamedTuple):
 _SCALE = Option("acoustic_scale", None, "positive", "Scale of the log-likelihoods.")
 _NBEST = Option("nbest", 0, "count", "Use only the reference and this many best hypotheses.")
 _BOOST = Option("boost", 0.0, "not negative", "Weight each path by exp(boost * its errors).")
-_CANCEL = Option("cancel", True, "flag", "Take what numerator and denominator share from both.")
+_CANCEL = Option("cancel", True, "flag", "Cancel what numerator and denominator both have.")
 _NUMERATOR = Option(
     "numerator",
     None,

@@ -81,7 +81,7 @@ def _common_words(
     for path, table in tables.items():
         added = [word for word in table if word not in common and table[word]]
         if len(added) > len(table) / 2:
-            warn(f"{path} shares few words with {first}; do the two differ in case?")
+            warn(f"{path} has few of the words of {first}; do the two differ in case?")
         common |= {word: n for n, word in enumerate(added, max(common.values(), default=0) + 1)}
     return common, [
         Renumbering(path, tables[path], common)

@@ -149,4 +149,4 @@ class Corpus:
 
 def check_whole(corpus: Corpus) -> None:
     if corpus.job != WHOLE:
-        raise InputError(f"this work cannot be shared among jobs, but the corpus is {corpus.job}")
+        raise InputError(f"this work cannot be divided among jobs, but the corpus is {corpus.job}")

@@ -135,7 +135,7 @@ def subset_data(
     else:
         units = units_in(source)
         if num_speakers is None and units.kind != "speaker":
-            warn(f"{data} does not name two speakers, so the share is of its {units.kind}s")
+            warn(f"{data} does not name two speakers, so the fraction is of its {units.kind}s")
             owner = units.owner
         else:
             owner = joined(owner, source.tables.get("utt2uniq", {}))

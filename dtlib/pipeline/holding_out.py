@@ -50,7 +50,7 @@ def hold_out(
         units, max_words = Units("speaker", owner, len(set(owner.values()))), 0
         judges = [[owner[key] for key, name in source.speaker_of.items() if name in named]]
     elif not 0 < share < 1:
-        raise InputError(f"the share to hold out must be between 0 and 1, not {share}")
+        raise InputError(f"the fraction to hold out must be between 0 and 1, not {share}")
     elif len(units.names) < max(folds or 0, 2):
         raise InputError(
             f"{data}: cannot make {max(folds or 0, 2)} parts of {len(units.names)} {units.kind}s"

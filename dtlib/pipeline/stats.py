@@ -59,7 +59,7 @@ class Statistics:
 def names_to_sum(patterns: tuple[str, ...], num_jobs: int | None, job: Job) -> list[str]:
     names = [name for pattern in patterns for name in names_by_job(pattern, num_jobs)]
     if job.count > len(names):
-        raise InputError(f"{len(names)} files cannot be shared among {job.count} jobs")
+        raise InputError(f"{len(names)} files cannot be divided among {job.count} jobs")
     return names[job.block_of(len(names))]
 
 

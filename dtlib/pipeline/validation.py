@@ -59,7 +59,7 @@ def validate_data(data: str, *, require_text: bool = True, check_files: bool = T
     for key in directory.speaker_of:
         directory.segment(key)
     if problems := list(_disagreements(directory)):
-        raise InputError("; ".join([*problems, "data-fix keeps what all the files share"]))
+        raise InputError("; ".join([*problems, "data-fix keeps what all the files have"]))
     for name in ("wav.scp", "feats.scp", "cmvn.scp") if check_files else ():
         _check_files(directory, name)
     _warn_for_kaldi(directory)

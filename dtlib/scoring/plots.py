@@ -76,7 +76,7 @@ def plot_reliability(name: str, confidences: Confidences) -> bytes:
             axes.scatter(x, y, sizes, colour, clip_on=False, zorder=3)
     axes.set(xlim=(0, 1), ylim=(0, 1), aspect="equal")
     axes.set_xlabel("confidence", color=_INK)
-    axes.set_ylabel("share of words that are right", color=_INK)
+    axes.set_ylabel("fraction of words that are right", color=_INK)
     axes.set_title(_label(name), loc="left", fontsize=11, parse_math=False)
     axes.grid(color=_FAINT)
     if len(axes.lines) > 1:

@@ -1,5 +1,5 @@
 #!/usr/bin/env python3
-"""Time each loss for CTC, forward and backward, as a share of the network's own two passes.
+"""Time each loss for CTC, forward and backward, as a fraction of the network's own two passes.
 
 The batch is the first utterances of DATA, and the token n-grams are of all its transcripts.
 """
@@ -60,7 +60,7 @@ def main():
         losses["the same, 8-best"] = partial(mwer_loss, graph=graph, nbest=8)
 
     print(f"The network takes {network:.2f} s on {sum(frames) * model.frame_shift:.1f} s.\n")
-    print("| loss | CPU ms | share |\n|---|---|---|")
+    print("| loss | CPU ms | of the network |\n|---|---|---|")
     for name, loss in losses.items():
         taken = sorted(seconds(partial(loss, *arguments)) for _ in range(3))[1]
         print(f"| {name} | {1000 * taken:.0f} | {taken / network:.2%} |")

@@ -22,7 +22,7 @@ lm=""                             # <FILE> an ARPA model
 graph_opts=""                     # for ctc-graph, such as "--unlisted-cost=inf"
 train=""                          # <DIR> the data to adapt to
 dev=""                            # <DIR> the speakers who judge; by default some of --train
-hold_out=0.25                     # <PART> their share of it
+hold_out=0.25                     # <PART> their fraction of it
 settings=""                       # <FILE> the systems, and what to try; by default conf/systems.txt
 systems=""                        # by default all of them
 adapt_opts=""                     # for every ctc-adapt, such as "--num-epochs=8"

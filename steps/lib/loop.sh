@@ -27,7 +27,7 @@ option_files+=("${BASH_SOURCE[0]}")
 
 dev=""               # <DIR> a data directory of held-out speakers, which checks every iteration
 dev_decode=""        # <DIR> a decoding of --dev by the starting model, with its transforms, to spare another
-hold_out=0           # <PART> or a share of DATA's speakers to hold out, such as 0.2
+hold_out=0           # <PART> or a fraction of DATA's speakers to hold out, such as 0.2
 pilot=""             # <DIR> or a directory from hold_out.sh, to reuse
 graph=""             # <DIR> the graph to decode held-out speakers with; by default from LANG/G.fst
 dev_transform_dir="" # <DIR> where the fMLLR of --dev is; by default in --dev-decode, or estimated
@@ -35,7 +35,7 @@ judge_by=rescoring   # <rescoring|decoding> or decoding, which is slower but see
 step_size=1          # <POSITIVE> scales every update
 max_rejections=3     # <WHOLE> stop after this many updates have been rejected
 remake_every=0       # <WHOLE> make the lattices again after this many iterations; 0 for never
-max_skipped=0.1      # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1      # <SHARE> fail if more than this fraction of the utterances is skipped
 nj=""                # <COUNT> parallel jobs; by default, one for each archive of the input
 stage=0              # <WHOLE> the first iteration to run, if there are no held-out speakers
 

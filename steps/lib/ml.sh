@@ -3,8 +3,8 @@
 option_files+=("${BASH_SOURCE[0]}")
 
 method=viterbi      # <viterbi|baum-welch> viterbi, or baum-welch on every iteration
-power=0.25          # <SIZE> a pdf's share of the Gaussians is its count to this power
-variance_floor=0.01 # <SIZE> the least variance, as a share of that of all frames
+power=0.25          # <SIZE> pdfs get Gaussians in proportion to their counts to this power
+variance_floor=0.01 # <SIZE> the least variance, as a fraction of that of all frames
 variance_tau=10     # <SIZE> smooth each variance with this many frames of its pdf's average
 realign_iters=usual # realign on these iterations, such as "10 20 30" or ""; usually at even intervals
 max_iter_inc=""     # <COUNT> the last iteration to add Gaussians on; by default after three quarters
@@ -12,7 +12,7 @@ beam=20             # <POSITIVE> the beam of the alignment
 retry_beam=200      # <POSITIVE> the beam of a second try
 boost_silence=1     # <POSITIVE> multiply the optional silence's likelihood by this when aligning
 careful=false       # skip an utterance whose speech goes on after its transcript
-max_skipped=0.1     # <SHARE> fail if more than this share of the utterances is skipped
+max_skipped=0.1     # <SHARE> fail if more than this fraction of the utterances is skipped
 stage=-1            # <INTEGER> with several jobs, the first iteration to run
 
 # expect_iterations NAME...: the step's options of these names list iterations.

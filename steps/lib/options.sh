@@ -28,7 +28,7 @@ usage() {
 declare -A kind_described=(
   [COUNT]="a whole number from 1" [WHOLE]="a whole number from 0" [INTEGER]="a whole number"
   [NUMBER]="a number" [SIZE]="a number from 0" [POSITIVE]="a number above 0"
-  [SHARE]="a share from 0 to 1" [PART]="a share below 1, such as 0.2"
+  [SHARE]="a number from 0 to 1" [PART]="a fraction below 1, such as 0.2"
   [NUMBERS]="numbers, as in 0,0.5,1 or 5:20" [WEIGHTS]="numbers above 0, as in 8,10.5 or 5:20"
   [FLAGS]="some of the letters mvw" [FILE]="a file that exists" [DIR]="a directory that exists"
   [PHONE-N]="phone-1 to phone-5" [DEVICE]="a device, such as cpu or cuda:0"

@@ -31,7 +31,7 @@ def main(
 ) -> Tally:
     """Sum each pdf's own frames into NUM-STATS, and those that it wrongly attracts into ANTI-STATS.
 
-    Both are shared out among the Gaussians of the anti-model or, if MODEL has none yet, its own.
+    Both are divided among the Gaussians of the anti-model or, if MODEL has none yet, its own.
 
     \b
     Example:

@@ -1,4 +1,4 @@
-"""Repair a data directory: sort it, and keep the utterances that all its files share."""
+"""Repair a data directory: sort it, and keep the utterances that all its files have."""
 
 from dtlib.cli.kit.tool import arguments, tool
 from dtlib.pipeline.data import fix_data

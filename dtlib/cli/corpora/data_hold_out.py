@@ -8,10 +8,10 @@ from dtlib.pipeline.holding_out import hold_out
 
 
 @tool
-@option("--share", 0.2, "The share of the speakers to hold out.", SHARE)
+@option("--share", 0.2, "The fraction of the speakers to hold out.", SHARE)
 @option("--seed", 0, "The seed of the draw.", COUNT_OR_ZERO)
 @optional_path("--speakers", "Hold out all that these speakers say instead.", metavar="FILE")
-@option("--folds", None, "Rotate in this many folds.  [default: if a share is too few]", COUNT)
+@option("--folds", None, "Rotate in this many folds.  [default: if too few are held out]", COUNT)
 @option("--fold", None, "Write this fold, to stand alone.  [default: the first of all]", COUNT)
 @option("--max-words", 3000, "Held-out words of all folds together; 0 for all.", COUNT_OR_ZERO)
 @option("--max-fit-words", 30000, "Words to train on; 0 for all.", COUNT_OR_ZERO)

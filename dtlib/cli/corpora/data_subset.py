@@ -12,7 +12,7 @@ from dtlib.pipeline.data import subset_data
 @option("--exclude-speakers", None, "Keep all but the speakers in this file.", metavar="FILE")
 @option("--utterances", None, "Keep the keys that start this file's lines.", metavar="FILE")
 @option("--num-speakers", None, "Keep this many speakers, drawn at random.", COUNT)
-@option("--share", None, "Keep this share of the speakers (at least one), drawn at random.", SHARE)
+@option("--share", None, "Keep a random fraction of the speakers, and at least one.", SHARE)
 @option("--seed", 0, "The seed of the draw.", COUNT_OR_ZERO)
 @option("--rest", None, "Write everything else to this directory.", metavar="DIR")
 @arguments("DATA", "OUT")

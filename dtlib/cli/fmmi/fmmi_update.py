@@ -44,7 +44,7 @@ def main(
 ) -> None:
     """Move each element of M by the rate times how well its gradient's terms agree in sign.
 
-    Disputed frames are the occupancy that numerator and denominator do not share, and a gain is in
+    Disputed frames are the occupancy in which numerator and denominator differ, and a gain is in
     nats of log-likelihood. So one --gain suits every criterion and amount of data.
 
     \b

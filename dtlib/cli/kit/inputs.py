@@ -32,7 +32,7 @@ feature_options = stack(options_before_fmpe, fmpe_option)
 # Every option and argument that is named like a field of Corpus reaches the tool as `corpus`.
 as_corpus = bundle("corpus", Corpus)
 corpus_options = stack(
-    option("--job", "1/1", "Do only this share of the work.", Parsed("J/N", Job.parse)),
+    option("--job", "1/1", "Do only this part of the work.", Parsed("J/N", Job.parse)),
     utterances_option,
     tally_option,
     as_corpus,

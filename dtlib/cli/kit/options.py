@@ -15,7 +15,7 @@ summary_option = option(
     "--summary", None, "Write the totals and the skipped keys to this JSON file.", metavar="FILE"
 )
 max_skipped_option = option(
-    "--max-skipped", 0.1, "Fail if more than this share of the utterances is skipped.", SHARE
+    "--max-skipped", 0.1, "Fail if more than this fraction of the utterances is skipped.", SHARE
 )
 threads_option = option("--num-threads", 1, "Use this many cores.", COUNT)
 num_jobs_option = option(

@@ -9,7 +9,7 @@ sum_options = stack(
     option(
         "--job",
         "1/1",
-        "Add up only this share of the files, as one branch of a tree of sums.",
+        "Add up only this part of the files, as one branch of a tree of sums.",
         Parsed("J/N", Job.parse),
     ),
     binary_option,

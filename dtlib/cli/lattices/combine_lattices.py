@@ -29,7 +29,7 @@ _EACH = Parsed("A:B...", _one_each)
 
 
 @tool
-@option("--lat-weights", None, "Each system's share.  [default: equal]", _EACH)
+@option("--lat-weights", None, "Each system's weight.  [default: equal]", _EACH)
 @option("--lm-weights", None, "Each system's.  [default: as it was scored, or else 10]", _EACH)
 @option(
     "--word-penalties", None, "Each system's.  [default: as scored; 0 with --lm-weights]", _EACH

@@ -14,7 +14,7 @@ from dtlib.pipeline.tally import Tally
 @corpus_options
 @arguments("MODEL", "LATTICES", "FEATS", "LATTICES-OUT")
 def main(model: str, corpus: Corpus, lattices_out: str) -> Tally:
-    """Replace the acoustic costs of lattices. MODEL must share their model's tree.
+    """Replace the acoustic costs of lattices. MODEL must have their model's tree.
 
     \b
     Example:

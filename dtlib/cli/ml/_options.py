@@ -13,7 +13,7 @@ ml_options = bundle(
     option(
         "--variance-floor",
         MlOptions.variance_floor,
-        "The least variance, as a share of that of all frames.",
+        "The least variance, as a fraction of that of all frames.",
         NOT_NEGATIVE,
     ),
     option(

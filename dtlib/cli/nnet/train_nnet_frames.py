@@ -40,7 +40,7 @@ from dtlib.pipeline.pytorch import start_torch
 @option("--min-improvement", 0.02, "Halve it when the held-out loss falls by less.", SHARE)
 @option("--max-halvings", 5, "Stop rather than halve it more often.", COUNT_OR_ZERO)
 @option("--input-noise", 0.0, "Noise on the features, in standard deviations.", NOT_NEGATIVE)
-@option("--tempo-noise", 0.0, "Stretch or shrink each utterance by up to this share.", SHARE)
+@option("--tempo-noise", 0.0, "Stretch or shrink each utterance by up to this fraction.", SHARE)
 @option("--distortion", 0.0, "Move each utterance by a random affine map.", NOT_NEGATIVE)
 @option("--static-dim", None, "For that map: the dimension before deltas.  [default: all]", COUNT)
 @option("--prior-scale", 1.0, "The power of the priors that divide the posteriors.", NOT_NEGATIVE)
