@@ -6,11 +6,13 @@ import re
 import kaldialign
 import pytest
 
+from dtlib.io.lattices import LATTICE
 from dtlib.io.text import read_transcripts
 
-from support import ROOT, run
+from support import ROOT, load, run
+from support.manual import anchors, faults
 
-PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("egs/*/RESULTS.md")]
+PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")), *sorted(ROOT.glob("egs/*/*.md"))]
 
 
 def blocks(page, language):
@@ -48,10 +50,54 @@ def test_the_tools_page_has_every_tool_and_option():
     assert names(run("dtlib", "--markdown").stdout) == names(page), "dtlib --markdown remakes it"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+def test_the_example_of_a_step(tiny, tmp_path):
+    (tmp_path / "lib").symlink_to(ROOT / "steps/lib")
+    (tmp_path / "prune.sh").write_text(blocks("steps.md", "bash"))
+    command = "bash", tmp_path / "prune.sh", "--beam=1", tiny / "exp/tri/decode", tmp_path / "out"
+    run(*command)
+    before, after = (load(folder / "lat.2.gz", LATTICE) for folder in command[-2:])
+    assert list(after) == list(before)
+    assert sum(len(x.word) for x in after.values()) < sum(len(x.word) for x in before.values())
+    assert "already finished" in run(*command).stderr
+
+
+every_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: str(page.relative_to(ROOT)))
+
+
+@every_page
 def test_links_and_steps_exist(page):
     text = page.read_text()
-    links = re.findall(r"\]\((?!https?:)([^)#]+)", text)
     scripts = re.findall(r"(?<![\w/])((?:steps|utils|egs)/[\w/]+\.(?:sh|py))", text)
-    paths = [page.parent / link for link in links] + [ROOT / script for script in scripts]
-    assert not [path for path in paths if not path.exists()]
+    missing = [name for name in scripts if not (ROOT / name).exists()]
+    for name, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)", text):
+        target = page.parent / name if name else page
+        if not target.exists() or (anchor and anchor not in anchors(target)):
+            missing.append(f"{name}#{anchor}")
+    assert set(missing) <= {"steps/prune.sh"}  # which the reader is to write
+
+
+def test_the_readme_leads_to_every_page():
+    linked = re.findall(r"\(docs/([\w-]+\.md)\)", (ROOT / "README.md").read_text())
+    assert set(linked) == {page.name for page in ROOT.glob("docs/*.md")}
+
+
+@every_page
+def test_commands_have_their_programs_options_and_arguments(page):
+    assert not list(faults(page.read_text()))
+
+
+@pytest.mark.parametrize(
+    ("text", "fault"),
+    [
+        ("```sh\nbest-path --wards=a b c\n```", "--wards"),
+        ("```sh\nark-copy a - |\n  best-path --words a b\n```", "arguments"),
+        ("```sh\ncd x && steps/decode.sh --nj 2 \\\n  a {b,c} d # e\n```", "arguments"),
+        ("```sh\nmy-an4/run.sh --corpse an4\n```", "--corpse"),
+        ("```sh\nbest-paths a b\n```", "no such program"),
+        ("Use `train_mmi.sh --boots 1`.", "--boots"),
+        ("Use `--boots`.", "--boots"),
+    ],
+)
+def test_a_wrong_command_is_seen(text, fault):
+    (found,) = faults(text)
+    assert fault in found
