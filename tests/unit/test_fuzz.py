@@ -22,11 +22,36 @@ from dtlib.posteriors import Posteriors
 from support import ROOT, random_lattice, random_model, run
 
 ROUNDS = int(os.environ.get("DTLIB_FUZZ_ROUNDS", "10000"))
+# Out of order, with a word that has no unigram and n-grams whose histories are not listed.
+ARPA = r"""\data\
+ngram 1=4
+ngram 2=3
+ngram 3=3
+ngram 4=2
+\1-grams:
+-1 </s>
+-99 <s> -0.5
+-0.4 1 -0.25
+-0.6 2 0.1
+\2-grams:
+-0.2 2 1 -0.1
+-0.1 <s> 1 -0.3
+-0.2 1 2
+\3-grams:
+-0.3 1 2 </s>
+-0.3 2 2 1 -1
+-0.5 <s> 1 3
+\4-grams:
+-0.7 3 1 1 2
+-0.2 2 2 1 1
+\end\
+"""
 
 
 def test_native_parsers_under_sanitizers(tmp_path, rng):
     native = ROOT / "dtlib/native"
     names = ["lattice", "lattice_format", "lattice_paths", "lattice_cells", "feature_loops"]
+    names += ["ngrams", "arpa_reader"]
     # As one unit, the standard headers are compiled once.
     sources = [ROOT / "tests/unit/fuzz/parsers.cc", *(native / f"{name}.cc" for name in names)]
     (tmp_path / "all.cc").write_text("".join(f'#include "{path}"\n' for path in sources))
@@ -37,6 +62,9 @@ def test_native_parsers_under_sanitizers(tmp_path, rng):
         path.write_bytes(LATTICE.encode(random_lattice(rng), binary=n % 2 == 0))
     accepted = int(run(tmp_path / "parsers", ROUNDS, 1, *samples).stdout)
     assert ROUNDS / 50 < accepted < ROUNDS * 0.9
+    (tmp_path / "arpa").write_text(ARPA)
+    accepted = int(run(tmp_path / "parsers", ROUNDS // 2, 1, tmp_path / "arpa").stdout)
+    assert ROUNDS / 100 < accepted < ROUNDS * 0.45
 
 
 MODEL = random_model(np.random.default_rng(1))

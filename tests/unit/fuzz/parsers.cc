@@ -1,13 +1,15 @@
 // Feeds damaged input to the C++ parsers, and runs the kernels on whatever they accept.
-// Build it with sanitizers, as tests/test_fuzz.py does. Usage: parsers ROUNDS SEED FILE...
+// Build it with sanitizers, as tests/unit/test_fuzz.py does. Usage: parsers ROUNDS SEED FILE...
 #include <cstdio>
 #include <fstream>
 #include <iterator>
 #include <memory>
+#include <numeric>
 #include <random>
 
 #include "feature_loops.h"
 #include "lattice.h"
+#include "ngrams.h"
 #include "numbers.h"
 
 using namespace dtlib;
@@ -31,6 +33,33 @@ void exercise(const Lattice& lattice) {
   const Cells cells = find_cells(view);
   sum_over_arcs(view.offsets, cells.index,
                 sum_over_cells(view.offsets, cells.index, posteriors, cells.frames.size()));
+}
+
+// The text arrives in two pieces. Every word is then scored after every pair of words.
+void exercise_arpa(std::string_view text, size_t cut) {
+  ArpaReader reader({});
+  reader.feed(text.substr(0, cut));
+  reader.feed(text.substr(cut));
+  reader.finish();
+  require(!reader.words.empty(), "there are no words");
+  NgramTrie trie;
+  for (const NgramStore& order : reader.orders)
+    trie.tables.push_back({reinterpret_cast<const uint32_t*>(order.begin()), order.size(), 4});
+  std::vector<int32_t> labels(reader.words.size());
+  std::iota(labels.begin(), labels.end(), 1);
+  try {
+    grammar_arcs(trie, labels, 1, 0);
+    History one, two, three;
+    for (int32_t a : labels) {
+      advance(trie, {}, a - 1, &one);
+      for (int32_t b : labels) {
+        advance(trie, one, b - 1, &two);
+        for (int32_t c : labels) advance(trie, two, c - 1, &three);
+      }
+    }
+  } catch (const InputError&) {
+    std::abort();  // the reader made a damaged trie
+  }
 }
 
 template <class Parse>
@@ -75,6 +104,7 @@ int main(int argc, char** argv) {
     accepts([&] { binary_lattice_size(bytes); });
     accepted += accepts([&] { exercise(parse_binary_lattice(bytes)); });
     accepted += accepts([&] { exercise(parse_text_lattice(bytes)); });
+    accepted += accepts([&] { exercise_arpa(bytes, random() % (bytes.size() + 1)); });
     accepts([&] { parse_numbers<int32_t>(bytes); });
     accepts([&] { parse_numbers<double>(bytes); });
     const size_t rows = random() % 9, cols = bytes.size() / (8 + rows);
