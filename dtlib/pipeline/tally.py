@@ -21,9 +21,15 @@ def name_some(keys: Iterable[str]) -> str:
     return " ".join(listed[:_NAMED_AT_ONCE]) + more
 
 
+_REMEDIES = {
+    "no fMLLR transform": "new speakers get theirs from decode_fmllr.sh or align_fmllr.sh",
+}
+
+
 def describe_skipped(skipped: dict[str, str]) -> str:
     counts = Counter(reason.partition(":")[0] for reason in skipped.values())
-    return ", ".join(f"{reason} ({count})" for reason, count in counts.most_common())
+    reasons = ", ".join(f"{reason} ({count})" for reason, count in counts.most_common())
+    return "; ".join([reasons, *filter(None, map(_REMEDIES.get, counts))])
 
 
 class Tally:

@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 from dtlib import criteria, pipeline
-from dtlib.errors import InputError
+from dtlib.errors import DtlibError, InputError
 from dtlib.hmm import evidence
 from dtlib.hmm.tree import Leaf, Question
 from dtlib.io.encoding import read_object, write_object
@@ -270,6 +270,9 @@ def test_transforms_that_are_absent_or_for_other_features():
             dict.fromkeys(speakers[job - 1 :: 2], np.eye(39, 40)),
         )
     assert len(rescore("exp/mono/decode").used) == 32
+    strange = Corpus("data/train", lattices="exp/tri_denlats", transform_dir="exp/mono/decode")
+    with pytest.raises(DtlibError, match=r"no fMLLR transform .* from decode_fmllr.sh"):
+        pipeline.rescore(TRI, strange, "ark:out")
     write_object("exp/mono/final.mat", MATRIX, np.eye(39, 117))
     with pytest.raises(InputError, match=r"exp/mono and exp/tri differ in final.mat"):
         rescore("exp/mono/decode")
