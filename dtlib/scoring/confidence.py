@@ -24,18 +24,21 @@ def correct_words(
 ) -> Bools:
     """Whether each word of the hypothesis is right, when aligned with sclite's weights.
 
-    A word that `rules` cut into several units is wrong if any of them is.
+    A word that `rules` cut into several units is wrong if any of them is. Words that they
+    join are right or wrong together.
     """
     numbered = [Token.like("", word, place=place) for place, word in enumerate(hypothesis)]
     pairs = replace(rules or Rules(), weights="sclite").align(reference, numbered)
     correct = np.ones(len(hypothesis), np.bool_)
-    correct[[vars(found)["place"] for kind, _, found in pairs if kind in "SI"]] = False
+    for kind, _, found in pairs:
+        if kind in "SI" and isinstance(found, Token):
+            correct[found.place :][: found._joined] = False
     return correct
 
 
 @dataclass(frozen=True)
 class Bin:
-    """Words of like confidence: their mean confidence, and the share of them that is right."""
+    """Words of like confidence: their mean confidence, and the fraction of them that is right."""
 
     words: int
     confidence: float

@@ -101,12 +101,14 @@ class Rules:
                 old = tuple(words[place : place + length])
                 if old in self._replacements and not any(isinstance(word, Mark) for word in old):
                     optional = all(getattr(word, "optional", False) for word in old)
+                    first, last = (getattr(old[n], "place", None) or 0 for n in (0, -1))
+                    joined = last - first + 1
                     for new in self._replacements[old]:
                         either = optional or getattr(new, "optional", False)
                         yield (
                             new
                             if isinstance(new, Mark)
-                            else Token.like(old[0], new, optional=either)
+                            else Token.like(old[0], new, optional=either, _joined=joined)
                         )
                     break
             else:

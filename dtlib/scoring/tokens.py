@@ -24,6 +24,7 @@ class Token(str):
     confidence: float | None = None
     place: int | None = None
     _ends_cut_word: bool = False
+    _joined: int = 1  # how many words, from that place on, it stands for
 
     @classmethod
     def like(cls, original: str, text: str, **changes: object) -> Token:

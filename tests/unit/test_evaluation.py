@@ -108,6 +108,12 @@ def test_a_word_is_wrong_if_one_of_its_units_is():
     assert correct_words(["ABCD"], ["ab", "cx"], rules).tolist() == [True, False]
 
 
+def test_words_that_a_map_joins_are_wrong_together():
+    rules, heard = Rules(word_map=[("all right", "alright")]), ["so", "all", "right", "then"]
+    assert correct_words(["so", "alight", "then"], heard, rules).tolist() == [1, 0, 0, 1]
+    assert correct_words(["so", "alright", "then"], heard, rules).all()
+
+
 @pytest.mark.parametrize(
     ("reference", "hypothesis", "cure"),
     [
