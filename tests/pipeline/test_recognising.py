@@ -373,6 +373,14 @@ def test_prose_is_told_from_a_table(tmp_path, text, expected):
     assert read_texts(str(tmp_path / "text"), ["one"]) == [expected]
 
 
+def test_a_table_of_texts_may_come_from_a_pipe():
+    reading, writing = os.pipe()
+    os.write(writing, b"one A B\ntwo C\n")
+    os.close(writing)
+    assert read_texts(f"/dev/fd/{reading}", ["two", "one"]) == ["C", "A B"]
+    os.close(reading)
+
+
 def test_the_tool(plain, tiny, tmp_path, capfd):
     (one, words), (two, _) = utterances(tiny)[:2]
     stems = [Path(file).stem for file in (one, two)]

@@ -9,7 +9,7 @@ from itertools import accumulate, pairwise
 import numpy as np
 
 from dtlib.errors import InputError
-from dtlib.io.text import read_lines, read_transcripts, split_key, split_words
+from dtlib.io.text import read_lines, split_key, split_words
 from dtlib.io.timed_text import Word
 from dtlib.pipeline.messages import log, warn
 from dtlib.pipeline.recognising.recordings import Recording
@@ -30,10 +30,13 @@ def read_texts(file: str, keys: Sequence[str]) -> list[str]:
         if keys[0] not in firsts or len({*firsts}) < len(firsts) or lines == keys:
             return [" ".join(lines)]
         log(f"{file}: taking the words after the name {keys[0]}")
-    texts = read_transcripts(file)
+    texts: dict[str, str] = {}  # from the lines in hand, since a pipe cannot be read again
+    for key, text in map(split_key, lines):
+        if texts.setdefault(key, text) != text:
+            raise InputError(f"{file}: key '{key}' appears twice, with other values")
     if missing := [key for key in keys if key not in texts]:
         raise InputError(f"{file}: no line starts with the name {name_some(missing)}")
-    return [" ".join(texts[key]) for key in keys]
+    return [texts[key] for key in keys]
 
 
 def _is_spoken(character: str) -> bool:
