@@ -2,14 +2,18 @@
 
 import os
 import shutil
+from pathlib import Path
 
 import numpy as np
 import pytest
+import soundfile
 
 from dtlib import pipeline
 from dtlib.errors import InputError
 from dtlib.io import huggingface
 from dtlib.io.audio import Audio
+from dtlib.io.calibrations import read_calibration
+from dtlib.io.data import DataDir
 from dtlib.pipeline.recognising import ctc
 
 from support.pretrained import TOKENS, save_tiny_model
@@ -78,6 +82,35 @@ def test_words_and_times_of_a_long_recording(recogniser, words):
     assert found.duration > 100
     assert found.text.split() == words
     np.testing.assert_allclose([word[1:3] for word in found.words], times, atol=1e-6)
+
+
+def test_a_scored_decoding_calibrates_as_its_audio_does(recogniser, words, tmp_path, monkeypatch):
+    """All its words are unlisted, and its lattices are not cut into words."""
+    monkeypatch.chdir(tmp_path)
+    tables = {"wav.scp": {}, "text": {}, "utt2spk": {}}
+    os.mkdir("log_probs")
+    for n in range(6):
+        said, key = words[10 * n :][:10], f"u{n}"
+        audio, _ = Listener.speak(said)
+        soundfile.write(f"{key}.wav", audio.samples.astype(np.int16), audio.rate)
+        np.save(f"log_probs/{key}", Listener().log_probs(audio.channel(), audio.rate))
+        text = " ".join(word if len(word) > 3 else "OTHER" for word in said)
+        tables["wav.scp"][key], tables["text"][key], tables["utt2spk"][key] = (
+            f"{key}.wav",
+            text,
+            key,
+        )
+    DataDir(Path("dev"), tables).write(Path("dev"))
+    pipeline.decode_ctc("graph", pipeline.Corpus("log_probs"), "words", lattices="decode")
+    pipeline.score_lattices("decode/words.txt", "dev/text", "decode", "decode", lm_weights=[0.7])
+    weights = []
+    for source in ("dev", "decode"):
+        pipeline.export_recogniser(
+            "listener", "graph", "out", tuned_on=source, lm_weight=0.7, word_penalty=0
+        )
+        weights.append(read_calibration("out/calibration.json").weights)
+    assert weights[0]["duration"] > 1
+    assert weights[1] == pytest.approx(weights[0], abs=0.01)
 
 
 def test_aligning_a_long_text_with_gaps_on_both_sides(recogniser, words):

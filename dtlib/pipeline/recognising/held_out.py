@@ -31,6 +31,7 @@ from dtlib.pipeline.renumbering import Renumbering
 from dtlib.pipeline.tally import Tally
 from dtlib.pipeline.transcripts import read_text
 from dtlib.pipeline.tuning import _recommended
+from dtlib.pipeline.word_times import WordAligner
 from dtlib.scoring.calibration import Calibration
 from dtlib.scoring.confidence import correct_words
 from dtlib.scoring.rules import Rules
@@ -92,14 +93,18 @@ def search_options(folders: Iterable[Path]) -> dict[str, str]:
     return dict(next((step["options"] for step in steps if step), {}))
 
 
-def _from_lattices(folder: Path, words: Path) -> Iterator[Found]:
-    spell = Vocabulary(words).spell
-    renumber = Renumbering.between(word_table_of(str(folder)), words)
+def _from_lattices(folder: Path, manifest: Manifest) -> Iterator[Found]:
+    """As the system itself would give them."""
+    table, words = word_table_of(str(folder)), manifest.folder / "graph/words.txt"
+    cut = None
+    if manifest.kind == "ctc":  # only their own table has the unlisted words
+        words, cut = table or words, WordAligner(str(folder), None)
+    spell, renumber = Vocabulary(words).spell, Renumbering.between(table, words)
     with Spool[Features]() as nothing:
         for key, lattice in Share().lattices(str(folder), Tally(str(folder))):
             own = replace(lattice, word=renumber(lattice.word)) if renumber else lattice
             recording = Recording(key, f"{folder}: key '{key}'", nothing)
-            yield recording, Piece(0, 0, 0, 0), Heard(own, spell)
+            yield recording, Piece(0, 0, 0, 0), Heard(cut(key, own) if cut else own, spell)
 
 
 def _from_audio(folder: Path, system: System) -> Iterator[Found]:
@@ -122,7 +127,7 @@ def _examples(
     if not (source / "score.json").is_file():
         text, found = source / "text", _from_audio(source, system)
     elif numbered(source, "lat") and (text := source / "reference.txt").is_file():
-        found = _from_lattices(source, manifest.folder / "graph/words.txt")
+        found = _from_lattices(source, manifest)
     else:
         return
     references = read_text(str(text))
