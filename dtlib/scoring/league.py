@@ -1,14 +1,23 @@
 """The table that a recipe ends with: every system, set against the one that it was made from."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any
 
 from dtlib.scoring.bootstrap import Bootstrap
 from dtlib.scoring.results import Result, deciding_unit
 
-__all__ = ["league_table"]
+__all__ = ["format_p_value", "league_table", "markdown_table"]
 
 _HEAD = ["system", "%WER", "errors", "95% interval", "against", "change", "in points", "p"]
+
+
+def format_p_value(p_value: float) -> str:
+    return "<0.001" if p_value < 0.001 else f"{p_value:.3f}"
+
+
+def markdown_table(headings: Sequence[str], rows: Iterable[Iterable[object]]) -> str:
+    head, *body = (f"| {' | '.join(map(str, row))} |" for row in (headings, *rows))
+    return "\n".join([head, "|" + "---|" * len(headings), *body])
 
 
 def _figures(result: Result, baseline: Result | None, bootstrap: Bootstrap) -> dict[str, Any]:
@@ -35,7 +44,7 @@ def _cells(name: str, rate: float, figures: Mapping[str, Any]) -> list[str]:
         f"`{figures['baseline']}`",
         "" if change is None else f"{change:+.1%}",
         "{:+.2f} to {:+.2f}".format(*figures["paired_interval"]),
-        "<0.001" if p_value < 0.001 else f"{p_value:.3f}",
+        format_p_value(p_value),
     ]
 
 
@@ -48,8 +57,7 @@ def league_table(
 
     Intervals resample speakers where they are known. `iterations` are those that training kept.
     """
-    bootstrap, systems = Bootstrap(), {}
-    rows = [[*_HEAD, "iterations"]]
+    bootstrap, systems, rows = Bootstrap(), {}, []
     for name, result in results.items():
         baseline = baseline_of(name) or ""
         figures = systems[name] = _figures(result, results.get(baseline), bootstrap)
@@ -58,6 +66,4 @@ def league_table(
             figures["baseline"] = baseline
         kept = " ".join(map(str, figures["iterations"]))
         rows.append([*_cells(name, result.total.rate, figures), kept])
-    lines = [f"| {' | '.join(row)} |" for row in rows]
-    lines.insert(1, "|" + "---|" * len(rows[0]))
-    return systems, "\n".join(lines)
+    return systems, markdown_table([*_HEAD, "iterations"], rows)

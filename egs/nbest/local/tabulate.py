@@ -8,9 +8,12 @@ import click
 from dtlib import pipeline
 from dtlib.io.text import read_json, read_map, read_transcripts, write_json, write_lines
 from dtlib.scoring.bootstrap import Bootstrap
+from dtlib.scoring.league import format_p_value, markdown_table
 from dtlib.scoring.results import Result, deciding_unit
 from dtlib.scoring.wer import count_errors
 from dtlib.script import script
+
+HEADINGS = ["system", "held-out errors", "%WER", "errors", "change", "95% interval", "p"]
 
 
 @script
@@ -33,11 +36,7 @@ def main(test_dir: str, out_dir: str, learner: tuple[str, ...]) -> None:
         ]
     baseline, best = Result(references, first, speakers), Result(references, oracle, speakers)
     figures = {"first pass": baseline.total.as_dict(), "oracle": best.total.as_dict()}
-    rows = [
-        ["system", "held-out errors", "%WER", "errors", "change", "95% interval", "p"],
-        ["---"] * 7,
-    ]
-    bounds = {}
+    rows, bounds = [], {}
     for name in learner:
         result = Result(references, read_transcripts(out / name / "hypotheses.txt"), speakers)
         tests = baseline.compare(result, Bootstrap())
@@ -46,16 +45,15 @@ def main(test_dir: str, out_dir: str, learner: tuple[str, ...]) -> None:
         bounds = report.get("held_out", {})
         cells = [f"`{name}`", bounds.get("errors", ""), f"{result.total.rate:.2f}"]
         cells += [result.total.errors, f"{test.difference:+.2f}"]
-        p_value = "<0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}"
-        rows.append([*cells, f"{test.low:+.2f} to {test.high:+.2f}", p_value])
+        rows.append([*cells, f"{test.low:+.2f} to {test.high:+.2f}", format_p_value(test.p_value)])
     for place, name, total in (
-        (2, "first pass", baseline.total),
+        (0, "first pass", baseline.total),
         (len(rows) + 1, "oracle", best.total),
     ):
         held_out = bounds.get(f"{name.replace(' ', '_')}_errors", "")
         rows.insert(place, [name, held_out, f"{total.rate:.2f}", total.errors, "", "", ""])
 
-    table = "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+    table = markdown_table(HEADINGS, rows)
     write_json(out / "results.json", figures)
     write_lines(out / "RESULTS.md", [table])
     click.echo(table)

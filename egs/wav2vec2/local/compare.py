@@ -8,6 +8,7 @@ import click
 
 from dtlib.io.text import read_json, read_map, read_transcripts, write_json, write_lines
 from dtlib.scoring.bootstrap import Bootstrap
+from dtlib.scoring.league import format_p_value, markdown_table
 from dtlib.scoring.results import Result, deciding_unit
 from dtlib.script import script
 from dtlib.training.history import History
@@ -31,7 +32,7 @@ def compared(result: Result, other: Result | None) -> tuple[dict[str, Any], list
     test, before = tests[deciding_unit(tests)], other.total.errors
     cells.append(f"{result.total.errors / before - 1:+.1%}" if before else "")
     cells.append(f"{test.low:+.2f} to {test.high:+.2f}")
-    cells.append("<0.001" if test.p_value < 0.001 else f"{test.p_value:.3f}")
+    cells.append(format_p_value(test.p_value))
     return figures | vars(test), cells
 
 
@@ -47,7 +48,7 @@ def main(test_dir: Path, out: Path, systems: tuple[str, ...]) -> None:
         for name in ("base", *systems)
         for way in ("decoded", "greedy")
     }
-    rows: list[list[object]] = [[*HEADINGS], ["---"] * len(HEADINGS)]
+    rows: list[list[object]] = []
     figures: dict[str, Any] = {}
     for name in ("base", *systems):
         against = "" if name == "base" else "ctc" if name != "ctc" and "ctc" in systems else "base"
@@ -60,7 +61,7 @@ def main(test_dir: Path, out: Path, systems: tuple[str, ...]) -> None:
         for way in "decoded", "greedy":
             figures[name][way], cells = compared(results[name, way], results.get((against, way)))
             rows[-1] += cells
-    table = "\n".join(f"| {' | '.join(map(str, row))} |" for row in rows)
+    table = markdown_table(HEADINGS, rows)
     write_json(out / "results.json", figures)
     write_lines(out / "RESULTS.md", [table])
     click.echo(table)
