@@ -1,14 +1,33 @@
 """The tally of a judge, which keeps each utterance's errors for paired comparisons."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
+from typing import Any
 
 from dtlib.io.lang import Vocabulary
 from dtlib.lattice.arrays import Lattice
 from dtlib.pipeline.tally import Tally
 from dtlib.pipeline.tuning import _recommended
 from dtlib.training.judge import _sharpness_for, judge_at_weights, judge_lattice, weights_around
+from dtlib.types import Ints
 
 __all__: list[str] = []
+
+
+def judgement(
+    lattice: Lattice,
+    said: Sequence[str],
+    spell: Callable[[Ints], Sequence[str]],
+    lm_weights: Sequence[float],
+    word_penalty: float = 0.0,
+    sharpness: float = 1.0,
+) -> dict[str, Any]:
+    """An utterance's entry in a summary: its errors and expected errors at each LM weight."""
+    if len(lm_weights) > 1:
+        found = judge_at_weights(lattice, said, spell, lm_weights, word_penalty, sharpness)
+        expected, errors = found[0].round(4).tolist(), found[1].tolist()
+    else:
+        expected, errors = ([n] for n in judge_lattice(lattice, said, spell, 1 / lm_weights[0]))
+    return {"words": len(said), "errors": errors, "expected": expected}
 
 
 class Judgements(Tally):
@@ -21,21 +40,10 @@ class Judgements(Tally):
         self._by_utterance: dict[str, object] = {}
 
     def judge(self, key: str, lattice: Lattice, said: Sequence[str], words: Vocabulary) -> None:
-        if len(self._weights) > 1:
-            how = self._weights, self._penalty, self._sharpness
-            found = judge_at_weights(lattice, said, words.spell, *how)
-            expected, errors = found[0].round(4).tolist(), found[1].tolist()
-        else:
-            expected, errors = ([n] for n in judge_lattice(lattice, said, words.spell, self._scale))
-        self._by_utterance[key] = {"words": len(said), "errors": errors, "expected": expected}
-        middle = len(errors) // 2
-        self.add(
-            {"words": len(said), "errors": errors[middle], "expected_errors": expected[middle]}
-        )
-
-    @property
-    def _scale(self) -> float:
-        return 1 / self._weights[0]
+        how = self._weights, self._penalty, self._sharpness
+        row = self._by_utterance[key] = judgement(lattice, said, words.spell, *how)
+        errors, expected = (row[name][len(self._weights) // 2] for name in ("errors", "expected"))
+        self.add({"words": len(said), "errors": errors, "expected_errors": expected})
 
     def as_dict(self) -> dict[str, object]:
         return super().as_dict() | {"lm_weights": self._weights, "by_utterance": self._by_utterance}

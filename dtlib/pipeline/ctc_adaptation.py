@@ -18,14 +18,15 @@ from dtlib.io.data import DataDir
 from dtlib.io.huggingface import write_ctc_model
 from dtlib.io.text import read_transcripts, write_json, write_lines
 from dtlib.pipeline._control import Judges, _by_utterance
-from dtlib.pipeline.ctc_graphs import read_ctc_graph
+from dtlib.pipeline._judging import judgement
+from dtlib.pipeline.ctc_graphs import check_tokens, read_ctc_graph
 from dtlib.pipeline.guards import ConflictError, all_or_nothing, check_choice
 from dtlib.pipeline.messages import log, warn, with_progress
 from dtlib.pipeline.pretrained import opened, top_for
 from dtlib.pipeline.summaries import check_skipped
 from dtlib.pipeline.tally import Tally, name_some
 from dtlib.training.history import History, Trial
-from dtlib.training.judge import _sharpness_for, judge_at_weights, weights_around
+from dtlib.training.judge import _sharpness_for, weights_around
 from dtlib.training.loop import Plan, next_move, worth_keeping
 from dtlib.types import Features, Ints
 
@@ -86,14 +87,15 @@ def _losses(
     if name == "lfmmi":
         targets = (utterance.target for utterance in utterances)
         options["denominator"] = TokenNgram(targets, size, options.pop("order"), blank)
-    if beam := options.pop("lattice_beam", None):
+    if on_lattices := "lattice_beam" in options:
+        beam = options.pop("lattice_beam")
         wider = graph.settings.beam + max(beam - graph.settings.lattice_beam, 0)
         options["graph"] = graph.with_settings(lattice_beam=beam, beam=wider)
     function = getattr(ctc_losses, "lfmmi_loss" if name == "ctc" else f"{name}_loss")
 
     def losses(logits: Tensor, batch: Sequence[Utterance]) -> Tensor:
         _, frames, targets, words = zip(*batch, strict=True)
-        lengths, more = [*map(len, targets)], {"transcripts": words} if beam else {}
+        lengths, more = [*map(len, targets)], {"transcripts": words} if on_lattices else {}
         arguments = logits, np.concatenate(targets), frames, lengths, blank, "none", True
         values: Tensor = function(*arguments, **options, **more)
         return values
@@ -117,15 +119,14 @@ class _Judge:
             self.history.warnings.append(f"Held-out speakers are trained on: {name_some(shared)}")
             warn(self.history.warnings[-1])
 
-    def _row(self, found: CtcLattice, said: Sequence[str]) -> dict[str, object]:
-        expected, errors = judge_at_weights(
+    def _row(self, found: CtcLattice, said: Sequence[str]) -> dict[str, Any]:
+        return judgement(
             found.lattice,
             [word.casefold() for word in said],
             lambda words: [word.casefold() for word in found.spell(words)],
             self._weights,
             sharpness=self._sharpness,
         )
-        return {"words": len(said), "errors": errors.tolist(), "expected": expected.tolist()}
 
     def add(self, top: TopLayers, trial: Trial) -> None:
         rows = {}
@@ -142,12 +143,6 @@ class _Judge:
         self.history.add(trial)
         reaction = "" if trial.accepted else "; rejected"
         log(f"iteration {trial.iteration}, held out: {trial.describe()}{reaction}")
-
-
-def _check_tokens(graph: CtcGraph, model: CtcModel) -> None:
-    for number, (ours, theirs) in enumerate(zip(graph.tokens.names, model.tokens, strict=False)):
-        if ours != theirs:
-            raise InputError(f"token {number} is '{ours}' in the graph, but the model's '{theirs}'")
 
 
 @all_or_nothing()
@@ -181,7 +176,7 @@ def adapt_ctc(
     judge, model = _Judge(fit, held_out, graph), opened(model, device)
     from dtlib.nnet.fine_tuning import FineTuner, batches
 
-    _check_tokens(graph, model)
+    check_tokens(graph, model.tokens, model.blank)
     top, history = top_for(model, fit, held_out), judge.history
     utterances = _utterances(fit, graph, max_skipped)
     frames = math.ceil(batch_seconds / model.frame_shift)

@@ -1,6 +1,6 @@
 """Making and opening the graphs of CTC models."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -71,6 +71,19 @@ def make_ctc_graph(
     if out is not None:
         ctc_graphs.write_ctc_graph(out, graph)
     return graph
+
+
+def check_tokens(graph: CtcGraph, tokens: Sequence[str], blank: int) -> None:
+    """Refuses a model's outputs unless they are the graph's. Special names may differ."""
+    for number, (ours, theirs) in enumerate(zip(graph.tokens.names, tokens, strict=False)):
+        if ours != theirs and any(graph.tokens._pieces[number]):
+            raise InputError(f"token {number} is '{ours}' in the graph and '{theirs}' in the model")
+    if blank != graph.tokens.blank:
+        raise InputError(
+            f"the blank is token {graph.tokens.blank} in the graph and {blank} in the model"
+        )
+    if len(tokens) > len(graph.tokens):
+        raise InputError(f"the graph has {len(graph.tokens)} tokens and the model {len(tokens)}")
 
 
 def read_ctc_graph(graph: CtcGraph | str | Path, **settings: Any) -> CtcGraph:

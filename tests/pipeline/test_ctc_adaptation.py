@@ -96,6 +96,8 @@ def test_what_does_not_belong_together_is_refused(home, tmp_path):
         pipeline.adapt_ctc(other, graph, train, dev, tmp_path / "out")
     with pytest.raises(InputError, match="token 3 is 'B' in the graph"):
         pipeline.adapt_ctc(model, pipeline.make_ctc_graph(["<pad>", "<unk>", *"|BA"]), train, dev)
+    with pytest.raises(InputError, match="the blank is token 1 in the graph and 0 in the model"):
+        pipeline.adapt_ctc(model, pipeline.make_ctc_graph(model, blank=1), train, dev)
     with pytest.raises(InputError, match="make it with ctc-cache"):
         pipeline.adapt_ctc(model, graph, home / "train", dev)
     with pytest.raises(click.UsageError, match="--boost does not apply to --loss=lfmmi"):

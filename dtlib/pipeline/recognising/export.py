@@ -19,6 +19,7 @@ from dtlib.io.recognisers import new_folder, read_manifest, write_manifest
 from dtlib.io.streams import hint_for
 from dtlib.io.transitions import TRANSITION_MODEL
 from dtlib.pipeline.belonging import Parts, conflicts_of_tables, refuse
+from dtlib.pipeline.ctc_graphs import check_tokens
 from dtlib.pipeline.guards import check_choice
 from dtlib.pipeline.messages import log
 from dtlib.pipeline.recognising import held_out, origins
@@ -103,15 +104,8 @@ def _store_ctc(exp: str | Path, graph: Path, limits: dict[str, Any], draft: Path
     from dtlib.io.huggingface import read_ctc_model, write_ctc_model
 
     searched, model = read_ctc_graph(graph).with_settings(**limits), read_ctc_model(exp)
-    pairs = enumerate(zip(model.tokens, searched.tokens.names, strict=False))
-    for number, (ours, theirs) in pairs:
-        if ours != theirs and any(searched.tokens._pieces[number]):
-            raise InputError(
-                f"{graph} does not belong with {exp}: token {number} is '{theirs}' in the graph "
-                f"and '{ours}' in the model"
-            )
-    if model.blank != searched.tokens.blank or len(model.tokens) > len(searched.tokens):
-        raise InputError(f"{graph} does not belong with {exp}: their blanks or token counts differ")
+    with blame(f"{graph} does not belong with {exp}"):
+        check_tokens(searched, model.tokens, model.blank)
     write_ctc_model(draft / "model", model)
     write_ctc_graph(draft / "graph", searched)
     return Setting(searched.settings.lm_weight, 0.0)
