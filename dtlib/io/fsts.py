@@ -1,6 +1,7 @@
 """OpenFst's binary files of standard arcs: vector and const FSTs are read, vector ones written."""
 
 import struct
+from typing import NamedTuple
 
 import numpy as np
 
@@ -29,21 +30,34 @@ def _skip_symbol_table(reader: Reader) -> None:
         reader.read(8)
 
 
-def _read_fst(reader: Reader) -> Fst:
-    origin = reader.offset
+class Header(NamedTuple):
+    is_const: bool
+    alignment: int  # of a const FST's states and arcs, in bytes from the header's start
+    start: int
+    num_states: int
+    num_arcs: int  # of a const FST
+
+
+def read_header(reader: Reader) -> Header:
     if reader.read(4) != FST_MAGIC:
         raise InputError("expected a binary OpenFst file; compile a text one with fstcompile")
     kind, arc_type = _string(reader), _string(reader)
     if kind not in (b"vector", b"const") or arc_type != b"standard":
         raise InputError(f"expected a vector or const FST of standard arcs: {kind!r} {arc_type!r}")
-    version, flags, _, *counts = struct.unpack("<iiQqqq", reader.read(40))
-    start, num_states, _ = counts
+    version, flags, _, start, num_states, num_arcs = struct.unpack("<iiQqqq", reader.read(40))
     reader.check_count(num_states, "states")
     for table in (_HAS_INPUT_SYMBOLS, _HAS_OUTPUT_SYMBOLS):
         if flags & table:
             _skip_symbol_table(reader)
-    if kind == b"const":
-        fst = _read_const_body(reader, origin, version == 1 or bool(flags & _IS_ALIGNED), counts)
+    alignment = 16 if version == 1 or flags & _IS_ALIGNED else 1
+    return Header(kind == b"const", alignment, start, num_states, num_arcs)
+
+
+def _read_fst(reader: Reader) -> Fst:
+    origin, header = reader.offset, read_header(reader)
+    start, num_states = header.start, header.num_states
+    if header.is_const:
+        fst = _read_const_body(reader, origin, header)
     else:
         body = VectorBody(num_states)
         if (data := reader.read_measured(body.measure) if num_states else memoryview(b"")) is None:
@@ -60,9 +74,8 @@ def _read_fst(reader: Reader) -> Fst:
     return fst
 
 
-def _read_const_body(reader: Reader, origin: int, aligned: bool, counts: list[int]) -> Fst:
-    start, num_states, num_arcs = counts
-    alignment = 16 if aligned else 1
+def _read_const_body(reader: Reader, origin: int, header: Header) -> Fst:
+    _, alignment, start, num_states, num_arcs = header
     reader.read((origin - reader.offset) % alignment)
     states = reader.array(5 * num_states, "<i4").reshape(-1, 5)
     reader.read((origin - reader.offset) % alignment)

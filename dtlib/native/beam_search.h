@@ -1,76 +1,56 @@
 // Viterbi beam search.
 //
-// The forward pass keeps only each token's state and cost: no links and no back-pointers. The
-// backward pass then finds the few arcs that lie within the lattice beam, by following the graph's
-// arcs in reverse from the tokens that are known to lead to the end.
+// The forward pass keeps only each token's state and cost: no links and no back-pointers. Then
+// trace_back.h finds the lattice.
 //
 // The search sees a graph as a Space, which may make its states only as they are reached:
 //   start(), num_states(), num_pdfs()
-//   list_moves(crossing, acoustics, moves)  scores the arcs that leave a frame's tokens
-//   epsilons(state)                         the arcs that leave it and consume no frame
-//   into(state)                             the IncomingArcs, of those that have been listed at least
-//   for_endings(state, visit)               each way for a path to end there
-//   prefetch(state), prefetch_epsilons(state)
+//   list_moves(crossing, acoustics, moves)      scores the arcs that leave a frame's tokens
+//   epsilons(state)                             the arcs that leave it and consume no frame
+//   for_incoming(state, emitting, find, visit)  visit(find(source), arc) for the arcs into it, of those
+//                                               that have been listed at least, unless that is negative
+//   for_endings(state, visit)                   each way for a path to end there
+//   prefetch(state)
 #pragma once
 
-#include <algorithm>
-#include <utility>
+#include <memory>
 
-#include "search.h"
+#include "trace_back.h"
 
 namespace dtlib {
 
-constexpr float kUnreached = std::numeric_limits<float>::infinity();
 constexpr size_t kAhead = 12;  // how far a loop fetches ahead of itself
 
-// Room that only grows, so that a loop can write first and decide afterwards whether that counts.
-template <class T>
-T* room_for(std::vector<T>& buffer, size_t size) {
-  if (buffer.size() < size) buffer.resize(2 * size);
-  return buffer.data();
-}
-
-struct Token {
-  int32_t state;
-  float cost;  // relative to the previous frame's best, so that long utterances lose no precision
-};
-
-struct Ending {
-  int32_t word;
-  float cost;
-};
-
-// The tokens before a frame. Those within `beam` of `best` are to cross it.
+// The tokens that are to cross a frame: those within `beam` of `best`.
 struct Crossing {
   int32_t frame;
-  const std::vector<Token>& tokens;
+  Span<const Token> tokens;
   float best, beam;
 };
 
-// How many moves were listed, and the cost of the cheapest. A move's cost is its token's less the
-// best, plus its arc's, plus the acoustic cost: in that order, which the backward pass repeats.
+// A move's cost is its token's less the best, plus its arc's, plus the acoustic cost: in that order,
+// which the backward pass repeats.
+struct Moves {
+  void at_least(size_t size) { targets.at_least(size), costs.at_least(size); }
+  Room<int32_t> targets;
+  Room<float> costs;
+};
+
+// How many moves were listed, and the cost of the cheapest.
 struct Listed {
   size_t count;
   float least;
 };
 
-// Scaled acoustic costs, kept for the frame at hand.
-struct Acoustics {
-  Acoustics(Scorer& scorer, float scale, size_t num_pdfs)
-      : scorer(scorer), scale(scale), costs(num_pdfs), frame_of_cost(num_pdfs, -1) {}
+// A thread keeps this from search to search: fresh pages would cost a tenth of the time.
+struct SearchMemory {
+  std::vector<float> cost;  // by state, for the frame at hand; between frames all are kUnreached
+  Trellis trellis;
 
-  float cost(int32_t frame, int32_t pdf) {
-    if (frame_of_cost[pdf] != frame) {
-      frame_of_cost[pdf] = frame;
-      costs[pdf] = -scale * scorer.score(frame, pdf);
-    }
-    return costs[pdf];
+  static std::unique_ptr<SearchMemory>& spare() {
+    static thread_local std::unique_ptr<SearchMemory> memory;
+    return memory;
   }
-
-  Scorer& scorer;
-  const float scale;
-  std::vector<float> costs;
-  std::vector<int32_t> frame_of_cost;
 };
 
 template <class Space>
@@ -78,190 +58,173 @@ class Search {
  public:
   Search(Space& space, Scorer& scorer, const SearchOptions& options)
       : space_(space), acoustics_(scorer, options.acoustic_scale, space.num_pdfs()), options_(options),
-        cost_(space.num_states(), kUnreached) {
-    require(space.num_pdfs() <= scorer.num_pdfs(), "the graph uses more pdfs than the model scores");
+        memory_(SearchMemory::spare() ? std::move(SearchMemory::spare()) : std::make_unique<SearchMemory>()),
+        trellis_(memory_->trellis) {
     require(options.max_active > 0 && options.beam > 0, "the beam and max-active must be positive");
   }
 
+  // Once only.
   SearchResult run() {
-    if (space_.start() < 0) return {};
-    relax(space_.start(), 0);
-    end_frame(options_.beam);
-    for (size_t frame = 0; frame < acoustics_.scorer.num_frames(); ++frame) {
-      if (frames_.back().empty()) return {};
-      end_frame(advance(frame));
-    }
-    return frames_.back().empty() ? SearchResult{} : trace_back();
+    trellis_.columns.clear();
+    SearchResult result = space_.start() >= 0 && go_forward() ? back().lattice() : SearchResult{};
+    SearchMemory::spare() = std::move(memory_);  // not after an error, which may leave costs in it
+    return result;
   }
 
  private:
-  bool relax(int32_t state, float cost) {
-    if (!(cost < cost_[state])) return false;
-    if (cost_[state] == kUnreached) touched_.push_back(state);
-    cost_[state] = cost;
-    return true;
+  TraceBack<Space> back() { return {space_, trellis_, acoustics_, options_.lattice_beam}; }
+
+  // Returns whether any token lived to the end.
+  bool go_forward() {
+    make_room_for_states();
+    memory_->cost[*touched_.at_least(1) = space_.start()] = 0;
+    end_frame(1, options_.beam);
+    size_t thinned = 0, limit = options_.tokens_kept;
+    for (size_t frame = 0; frame < acoustics_.scorer.num_frames() && trellis_.newest().size; ++frame) {
+      advance(frame);
+      if (trellis_.size() <= limit) continue;
+      // The frames that were newest last time could not be thinned much then, so they are done again.
+      back().thin_out(thinned - std::min<size_t>(thinned, 200));
+      thinned = frame, limit = std::max(limit, 2 * trellis_.size());
+    }
+    return trellis_.newest().size;
+  }
+
+  void make_room_for_states() {
+    std::vector<float>& cost = memory_->cost;
+    if (cost.size() >= space_.num_states()) return;
+    cost.clear();
+    cost.reserve(std::max(space_.num_states(), 2 * cost.capacity()));
+    prefer_huge_pages(cost.data(), cost.capacity() * sizeof(float));
+    cost.resize(cost.capacity(), kUnreached);
+  }
+
+  // The cost that `rank` of the tokens come before. A histogram narrows it down to a few.
+  __attribute__((noinline)) float cost_at_rank(Span<Token> tokens, size_t rank) {
+    constexpr int32_t bins = 512;
+    const float best = best_, scale = (bins - 1) / std::max(worst_ - best, 1e-6f);
+    int32_t* const bin = pending_.at_least(tokens.size);
+    for (size_t i = 0; i < tokens.size; ++i) {
+      const float place = (tokens[i].cost - best) * scale;
+      bin[i] = place < bins - 1 ? place : bins - 1;
+    }
+    uint32_t counts[bins] = {};
+    for (size_t i = 0; i < tokens.size; ++i) ++counts[bin[i]];
+    int32_t chosen = 0;
+    while (counts[chosen] <= rank) rank -= counts[chosen++];
+    float* const costs = moves_.costs.at_least(counts[chosen] + 1);
+    size_t count = 0;
+    for (size_t i = 0; i < tokens.size; ++i) costs[count] = tokens[i].cost, count += bin[i] == chosen;
+    std::nth_element(costs, costs + rank, costs + count);
+    return costs[rank];
   }
 
   // The beam that leaves between min_active and max_active tokens.
-  float beam_for(const std::vector<Token>& tokens, float best) {
-    const float limit = best + options_.beam;
-    const size_t within = std::count_if(tokens.begin(), tokens.end(), [&](Token t) { return t.cost <= limit; });
-    const size_t wanted = std::min(std::max(within, options_.min_active), options_.max_active);
+  float beam_for(Span<Token> tokens) {
+    const float limit = best_ + options_.beam;
+    uint32_t within = 0;
+    for (const Token& token : tokens) within += token.cost <= limit;
+    const size_t wanted = std::min(std::max<size_t>(within, options_.min_active), options_.max_active);
     if (wanted == within) return options_.beam;
-    if (wanted >= tokens.size()) return kUnreached;
-    scratch_.clear();
-    for (Token token : tokens) scratch_.push_back(token.cost);
-    std::nth_element(scratch_.begin(), scratch_.begin() + wanted - 1, scratch_.end());
-    return scratch_[wanted - 1] - best;
+    return wanted >= tokens.size ? kUnreached : cost_at_rank(tokens, wanted - 1) - best_;
   }
 
   // Whether a token or an arc survives is a coin toss to the processor, and a large graph is not in
   // its cache. So a frame is crossed in several short loops, which fetch ahead and do not branch.
 
-  // Takes the newest tokens across one frame; returns the cost beyond which new ones are hopeless.
-  float advance(int32_t frame) {
-    const std::vector<Token>& tokens = frames_.back();
-    const float best = best_, beam = beam_for(tokens, best);
-    shifts_.push_back(best);
-    const auto [listed, least] = space_.list_moves({frame, tokens, best, beam}, acoustics_, moves_);
-    const float cutoff = least + (beam == options_.beam ? beam : beam + 0.5f);
-    cost_.resize(space_.num_states(), kUnreached);
+  // Takes the newest tokens across one frame.
+  __attribute__((noinline)) void advance(int32_t frame) {
+    const Span<Token> tokens = trellis_.newest();
+    const float best = trellis_.columns.back().shift = best_, beam = beam_for(tokens);
+    Token* const crossing = crossing_.at_least(tokens.size);
+    size_t count = 0;
+    for (Token token : tokens) crossing[count] = token, count += !(token.cost - best > beam);
 
-    SearchGraph::Arc* moves = moves_.data();
+    const auto [listed, least] = space_.list_moves({frame, {crossing, count}, best, beam}, acoustics_, moves_);
+    const float cutoff = least + (beam == options_.beam ? beam : beam + 0.5f);
+    make_room_for_states();
+    end_frame(take_moves(listed, std::min(cutoff, std::numeric_limits<float>::max())), cutoff);
+  }
+
+  // Returns how many states they reach.
+  __attribute__((noinline)) size_t take_moves(size_t listed, float cutoff) {
+    moves_.at_least(listed + 2 * kAhead);
+    int32_t *const targets = moves_.targets.data(), *const touched = touched_.at_least(listed);
+    float *const costs = moves_.costs.data(), *const cost_of = memory_->cost.data();
     size_t count = 0, reached = 0;
+#pragma GCC unroll 4
     for (size_t i = 0; i < listed; ++i) {
-      const SearchGraph::Arc move = moves[i];
-      moves[count] = move;
-      count += (move.cost <= cutoff) & (move.cost < kUnreached);
+      const float cost = costs[i];
+      targets[count] = targets[i], costs[count] = cost;
+      count += cost <= cutoff;
     }
-    touched_.resize(count);
+    std::fill_n(targets + count, 2 * kAhead, 0);
     for (size_t i = 0; i < count; ++i) {
-      const int32_t soon = moves[std::min(i + 2 * kAhead, count - 1)].target;
-      __builtin_prefetch(&cost_[soon]);
-      space_.prefetch(soon);
-      float& cost = cost_[touched_[reached] = moves[i].target];
-      reached += cost == kUnreached;
-      cost = std::min(cost, moves[i].cost);
+      __builtin_prefetch(&cost_of[targets[i + 2 * kAhead]]);
+      space_.prefetch(targets[i + 2 * kAhead]);
+      float& cost = cost_of[touched[reached] = targets[i]];
+      reached += !(cost < kUnreached);
+      cost = std::min(cost, costs[i]);
     }
-    touched_.resize(reached);
-    return cutoff;
+    return reached;
   }
 
   // Follows the arcs that consume no frame, and stores the frame's tokens.
-  void end_frame(float cutoff) {
-    auto has_epsilons = [&](int32_t s) { return space_.epsilons(s).size != 0; };
+  __attribute__((noinline)) void end_frame(size_t reached, float cutoff) {
+    float* const cost_of = memory_->cost.data();
+    int32_t *touched = touched_.data(), *pending = pending_.at_least(reached);
     size_t count = 0;
-    pending_.resize(touched_.size());
-    for (int32_t state : touched_) pending_[count] = state, count += has_epsilons(state);
-    pending_.resize(count);
-    for (size_t next = 0; next < pending_.size(); ++next) {
-      space_.prefetch_epsilons(pending_[std::min(next + kAhead, pending_.size() - 1)]);
-      const int32_t state = pending_[next];
-      for (const SearchGraph::Arc& arc : space_.epsilons(state)) {
-        const float total = cost_[state] + arc.cost;
-        if (total <= cutoff && relax(arc.target, total) && has_epsilons(arc.target)) pending_.push_back(arc.target);
-      }
-    }
-    pending_.clear();
-    Token* token = frames_.emplace_back(touched_.size()).data();
-    float best = kUnreached;
-    for (int32_t state : touched_) {
-      *token = {state, std::exchange(cost_[state], kUnreached)};
-      best = std::min(best, token++->cost);
-    }
-    best_ = best;
-    touched_.clear();
-  }
-
-  // A token that leads to the end, with the least by which a path through it exceeds the best.
-  struct Survivor {
-    int32_t state, node;
-    float cost, excess;
-  };
-
-  SearchResult trace_back() {
-    const bool one_path = options_.lattice_beam <= 0;
-    // Node 0 is the end; nodes are numbered as they are met, and reversed at last.
-    Lattice lattice;
-    int32_t num_nodes = 1, start_node = -1;
-    std::vector<Survivor> later, now;
-    std::vector<int32_t> slot(cost_.size(), -1);
-    auto survive = [&](int32_t state, float excess) {
-      if (slot[state] < 0) {
-        slot[state] = now.size();
-        now.push_back({state, num_nodes++, cost_[state], kUnreached});
-      }
-      if (excess < now[slot[state]].excess) now[slot[state]].excess = excess, pending_.push_back(slot[state]);
-      return now[slot[state]].node;
-    };
-    // Takes the arcs into `to` that consume `frame`, or that consume none if that is -1. Costs are
-    // added in the forward pass's order, so the best arc's excess is exactly zero.
-    auto follow = [&](const Survivor to, int32_t frame, bool record) {
-      for (const SearchGraph::IncomingArc& arc : space_.into(to.state)) {
-        if ((arc.id != 0) != (frame >= 0) || cost_[arc.source] == kUnreached) continue;
-        const float total = arc.id ? cost_[arc.source] - shifts_[frame] + arc.cost + acoustics_.cost(frame, arc.pdf)
-                                   : cost_[arc.source] + arc.cost;
-        const float excess = to.excess + (total - to.cost);
-        if (one_path ? total != to.cost : !(excess <= options_.lattice_beam)) continue;
-        const int32_t node = survive(arc.source, std::max(excess, to.excess));
-        if (record) {
-          if (arc.id) lattice.transition_ids.push_back(arc.id);
-          lattice.add_arc(node, to.node, arc.word, arc.cost, arc.id ? -acoustics_.scorer.score(frame, arc.pdf) : 0);
+    for (size_t i = 0; i < reached; ++i) pending[count] = touched[i], count += space_.epsilons(touched[i]).size != 0;
+    cutoff = std::min(cutoff, std::numeric_limits<float>::max());
+    // In rounds: the arcs of the states that the last round made cheaper are listed, and then taken.
+    while (count) {
+      size_t listed = 0;
+      for (size_t next = 0; next < count; ++next) {
+        __builtin_prefetch(space_.epsilons(pending[std::min(next + kAhead, count - 1)]).cost_bits());
+        const SearchGraph::Arcs arcs = space_.epsilons(pending[next]);
+        const float before = cost_of[pending[next]];
+        moves_.at_least(listed + arcs.size);
+        for (int32_t i = 0; i < arcs.size; ++i) {
+          moves_.targets[listed] = arcs.targets()[i];
+          listed += (moves_.costs[listed] = before + arcs.cost(i)) <= cutoff;
         }
-        if (one_path) return true;
       }
-      return false;
-    };
-
-    struct End {
-      Token token;
-      Ending ending;
-    };
-    std::vector<End> ends;
-    for (Token token : frames_.back())
-      space_.for_endings(token.state, [&](Ending ending) { ends.push_back({token, ending}); });
-    const bool reached_final = !ends.empty();
-    for (Token token : reached_final ? Span<const Token>() : Span<const Token>(frames_.back())) ends.push_back({token, {0, 0}});
-    float best = kUnreached;
-    for (const End& end : ends) best = std::min(best, end.token.cost + end.ending.cost);
-
-    for (int32_t frame = frames_.size() - 1; frame >= 0; --frame) {
-      for (Token token : frames_[frame]) cost_[token.state] = token.cost;
-      for (const auto& [token, ending] : later.empty() ? Span<const End>(ends) : Span<const End>()) {
-        const float excess = token.cost + ending.cost - best;
-        if (excess <= options_.lattice_beam && !(one_path && !now.empty()))
-          lattice.add_arc(survive(token.state, excess), 0, ending.word, ending.cost, 0);
+      touched = touched_.at_least(reached + listed), pending = pending_.at_least(listed), count = 0;
+      const int32_t* const targets = moves_.targets.data();
+      const float* const costs = moves_.costs.data();
+      for (size_t i = 0; i < listed; ++i) {
+        const int32_t soon = targets[std::min(i + kAhead, listed - 1)], target = targets[i];
+        __builtin_prefetch(&cost_of[soon]);
+        space_.prefetch(soon);
+        const float old = cost_of[target];
+        touched[reached] = pending[count] = target;
+        reached += !(old < kUnreached);
+        count += (costs[i] < old) & (space_.epsilons(target).size != 0);
+        cost_of[target] = std::min(old, costs[i]);
       }
-      for (const Survivor& to : later) follow(to, frame, true);
-      while (!pending_.empty()) {
-        const Survivor to = now[pending_.back()];
-        pending_.pop_back();
-        follow(to, -1, false);
-      }
-      for (size_t i = 0; i < now.size(); ++i) follow(now[i], -1, true);
-      if (frame == 0 && slot[space_.start()] >= 0) start_node = now[slot[space_.start()]].node;
-      for (const Survivor& survivor : now) slot[survivor.state] = -1;
-      for (Token token : frames_[frame]) cost_[token.state] = kUnreached;
-      if (now.empty()) return {};
-      later.assign(one_path ? now.end() - 1 : now.begin(), now.end());
-      now.clear();
+      // Listed twice, a state would list all that follows it twice, and so on from round to round.
+      std::sort(pending, pending + count);
+      count = std::unique(pending, pending + count) - pending;
     }
-    if (start_node < 0) return {};
-    for (int32_t& node : lattice.source) node = num_nodes - 1 - node;
-    for (int32_t& node : lattice.target) node = node ? num_nodes - 1 - node : kFinal;
-    return {normalise(std::move(lattice), num_nodes - 1 - start_node), reached_final};
+    Token* const tokens = trellis_.add_column(reached).data;
+    float best = kUnreached, worst = -kUnreached;
+    for (size_t i = 0; i < reached; ++i) {
+      const float cost = std::exchange(cost_of[touched[i]], kUnreached);
+      tokens[i] = {touched[i], cost};
+      best = std::min(best, cost), worst = std::max(worst, cost);
+    }
+    best_ = best, worst_ = worst;
   }
 
   Space& space_;
   Acoustics acoustics_;
   const SearchOptions options_;
-  std::vector<std::vector<Token>> frames_;  // the tokens before each frame, and after the last
-  std::vector<float> shifts_;               // what was taken from the costs as they crossed each frame
-  std::vector<float> cost_;                 // by state, for the frame at hand
-  float best_ = 0;                          // among the newest tokens
-  std::vector<SearchGraph::Arc> moves_;
-  std::vector<int32_t> touched_, pending_;
-  std::vector<float> scratch_;
+  std::unique_ptr<SearchMemory> memory_;
+  Trellis& trellis_;
+  float best_ = 0, worst_ = 0;  // among the newest tokens
+  Moves moves_;
+  Room<Token> crossing_;
+  Room<int32_t> touched_, pending_;
 };
 
 }  // namespace dtlib

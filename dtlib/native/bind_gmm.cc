@@ -20,7 +20,7 @@ Array<double> scores_at(Scorer& scorer, Array<int32_t> frames, Array<int32_t> pd
   double* out = scores.mutable_data();
   without_gil([&] {
     check_pairs(scorer, f, p);
-    for (size_t i = 0; i < f.size; ++i) out[i] = scorer.score(f[i], p[i]);
+    scorer.score_pairs(f, p, out);
   });
   return scores;
 }
@@ -35,6 +35,7 @@ Array<float> all_scores(Scorer& scorer) {
     for (size_t first = 0; first < out.rows; first += run)
       for (size_t pdf = 0; pdf < out.cols; ++pdf)
         for (size_t frame = first; frame < std::min(first + run, out.rows); frame += window) {
+          if (frame == first && pdf + 1 < out.cols) scorer.expect(pdf + 1);
           scorer.score_window(frame, pdf, values);
           for (size_t i = 0; i < std::min(window, out.rows - frame); ++i) out[frame + i][pdf] = values[i];
         }
@@ -64,6 +65,10 @@ void bind_gmm(py::module_& module) {
                        Array<double> variances, const std::string& instruction_set) {
         return std::make_shared<PackedGmm>(span(offsets), span(weights), matrix(means),
                                            matrix(variances), instruction_set);
+      }))
+      .def(py::init([](Array<int32_t> offsets, Array<double> weights, std::pair<Array<float>, Array<float>> stored,
+                       const std::string& instruction_set) {
+        return std::make_shared<PackedGmm>(span(offsets), span(weights), matrix(stored.first), matrix(stored.second), instruction_set);
       }));
 
   py::class_<Holding<GmmScorer>, Scorer>(module, "GmmScorer")

@@ -33,6 +33,23 @@ class HeldFst {
   const FstView view;
 };
 
+// An image, checked once and kept alive.
+struct HeldGraph : SearchGraph {
+  explicit HeldGraph(Array<int32_t> array) : SearchGraph(span(array)), image(array) { check(); }
+  Array<int32_t> image;
+};
+
+py::list arcs_from(const HeldGraph& graph, int32_t state, size_t most) {
+  require(in_range(state, graph.num_states()), "the graph has no such state");
+  py::list found;
+  for (const SearchGraph::Arcs& arcs : {graph.emitting(state), graph.epsilons(state)})
+    for (int32_t i = 0; i < arcs.size && found.size() < most; ++i) {
+      const auto [id, word] = graph.labels(arcs.first + i);
+      found.append(py::make_tuple(id, word, arcs.targets()[i]));
+    }
+  return found;
+}
+
 py::tuple to_tuple(Fst&& fst) {
   return py::make_tuple(fst.start, to_numpy(std::move(fst.final_cost)), to_numpy(std::move(fst.offsets)),
                         to_numpy(std::move(fst.input)), to_numpy(std::move(fst.output)),
@@ -63,12 +80,21 @@ void bind_search(py::module_& module) {
       .def(py::init(&make_expander))
       .def("expand", [](HmmExpander& self, const HeldFst& phones) { return to_tuple(self.expand(phones.view)); });
 
-  py::class_<SearchGraph>(module, "SearchGraph").def(py::init([](const HeldFst& fst, Array<int32_t> pdf_of_id) {
-    return SearchGraph(fst.view, span(pdf_of_id));
-  }));
-  module.def("beam_search", [](const SearchGraph& graph, Scorer& scorer, float acoustic_scale, float beam,
-                               float lattice_beam, size_t max_active, size_t min_active) {
-    const SearchOptions options{acoustic_scale, beam, lattice_beam, max_active, min_active};
+  module.def("lay_out", [](const HeldFst& fst, Array<int32_t> pdf_of_id) {
+    return to_numpy(without_gil([&] { return lay_out(source_of(fst.view), span(pdf_of_id)); }));
+  });
+  module.def("lay_out_file", [](int descriptor, int32_t start, size_t num_states, int64_t states_at, int64_t arcs_at,
+                                Array<int32_t> pdf_of_id) {
+    const GraphSource source = source_in_file(descriptor, start, num_states, states_at, arcs_at);
+    return to_numpy(without_gil([&] { return lay_out(source, span(pdf_of_id)); }));
+  });
+  py::class_<HeldGraph>(module, "SearchGraph")
+      .def(py::init<Array<int32_t>>())
+      .def_property_readonly("start", [](const HeldGraph& graph) { return graph.start(); })
+      .def("arcs_from", arcs_from);
+  module.def("beam_search", [](const HeldGraph& graph, Scorer& scorer, float acoustic_scale, float beam,
+                               float lattice_beam, size_t max_active, size_t min_active, size_t tokens_kept) {
+    const SearchOptions options{acoustic_scale, beam, lattice_beam, max_active, min_active, tokens_kept};
     SearchResult result = without_gil([&] { return beam_search(graph, scorer, options); });
     return py::make_tuple(to_numpy(std::move(result.lattice)), result.reached_final);
   });
@@ -76,7 +102,7 @@ void bind_search(py::module_& module) {
     Lattice result = without_gil([&] { return determinise(lattice.view, acoustic_scale, &beam, max_bytes); });
     return py::make_tuple(to_numpy(std::move(result)), beam);
   });
-  module.def("graph_forward_backward", [](const SearchGraph& graph, Array<double> scores,
+  module.def("graph_forward_backward", [](const HeldGraph& graph, Array<double> scores,
                                           Array<int32_t> column_of_id, double threshold) {
     SparsePosteriors out;
     const auto matrix_of_scores = matrix(scores);

@@ -24,22 +24,15 @@ class CtcSpace {
   int32_t start() const { return 0; }
   size_t num_states() const { return states_.size(); }
   size_t num_pdfs() const { return usable_.back() + 1; }
-  Span<const SearchGraph::Arc> epsilons(int32_t) const { return {}; }
+  SearchGraph::Arcs epsilons(int32_t) const { return {}; }
   void prefetch(int32_t) const {}
-  void prefetch_epsilons(int32_t) const {}
 
   // The arcs into a state are a linked list.
-  struct Into {
-    const CtcSpace& space;
-    int32_t arc;
-
-    Into begin() const { return *this; }
-    int32_t end() const { return kNone; }
-    bool operator!=(int32_t other) const { return arc != other; }
-    void operator++() { arc = space.arcs_[arc].next_into; }
-    const SearchGraph::IncomingArc& operator*() const { return space.arcs_[arc]; }
-  };
-  Into into(int32_t state) const { return {*this, states_[state].first_into}; }
+  template <class Find, class Visit>
+  void for_incoming(int32_t state, bool emitting, Find find, Visit visit) const {
+    for (int32_t arc = emitting ? states_[state].first_into : kNone; arc != kNone; arc = arcs_[arc].next_into)
+      if (const int32_t token = find(arcs_[arc].source); token >= 0) visit(token, arcs_[arc]);
+  }
 
   template <class Visit>
   void for_endings(int32_t state, Visit visit) {
@@ -50,15 +43,16 @@ class CtcSpace {
   }
 
   // A frame has few likely tokens. So they are tried in order, until their own cost is too much.
-  Listed list_moves(const Crossing& crossing, Acoustics& acoustics, std::vector<SearchGraph::Arc>& moves) {
+  Listed list_moves(const Crossing& crossing, Acoustics& acoustics, Moves& moves) {
     const auto [frame, tokens, best, beam] = crossing;
-    moves.clear();
+    size_t count = 0;
     float least = kUnreached;
     auto cross = [&](int32_t state, float before, int32_t token, float heard) {
       const auto [first, end] = arcs_of(state, token);
       for (int32_t arc = first; arc < end; ++arc) {
-        moves.push_back({arcs_[arc].target, token, before + arcs_[arc].cost + heard});
-        least = std::min(least, moves.back().cost);
+        moves.at_least(count + 1);
+        moves.targets[count] = arcs_[arc].target;
+        least = std::min(least, moves.costs[count++] = before + arcs_[arc].cost + heard);
       }
     };
     // The best hypothesis, with the blank and with the likeliest token, gives a first bound.
@@ -79,13 +73,12 @@ class CtcSpace {
     std::sort(likely_.begin(), likely_.end());
     for (const Token& token : tokens) {
       const float before = token.cost - best;
-      if (before > beam) continue;
       for (const auto& [heard, next] : likely_) {
         if (before + heard > least + beam) break;
         cross(token.state, before, next, heard);
       }
     }
-    return {moves.size(), least};
+    return {count, least};
   }
 
   // Numbers the lattice's unlisted words without gaps, and gives their texts.
@@ -112,7 +105,7 @@ class CtcSpace {
   struct State {
     int32_t history, prefix, token, first_into;
   };
-  struct Arc : SearchGraph::IncomingArc {
+  struct Arc : IncomingArc {
     int32_t target, next_into;
   };
 
@@ -228,6 +221,7 @@ class CtcSpace {
 SearchResult ctc_search(const CtcLexicon& lexicon, Acceptor& lm, Scorer& scorer, const CtcOptions& options,
                         std::vector<std::string>* spelt) {
   CtcSpace space(lexicon, lm, options);
+  require(space.num_pdfs() <= scorer.num_pdfs(), "the graph uses more pdfs than the model scores");
   SearchResult result = Search(space, scorer, options).run();
   *spelt = space.name_unlisted(&result.lattice);
   return result;

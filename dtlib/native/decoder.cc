@@ -1,120 +1,144 @@
 // Searching a graph whose states and arcs are all laid out beforehand.
-#include <numeric>
-
 #include "beam_search.h"
+#include "simd.h"
 
 namespace dtlib {
-
-SearchGraph::SearchGraph(const FstView& fst, Ints pdf_of_id)
-    : start(fst.start), final_cost(fst.final_cost.begin(), fst.final_cost.end()) {
-  const size_t num_states = fst.num_states();
-  std::vector<int32_t> next_incoming(num_states + 1), waiting(num_states);
-  for (size_t arc = 0; arc < fst.target.size; ++arc) {
-    const int32_t id = fst.input[arc];
-    if (id && !(in_range(id, pdf_of_id.size) && pdf_of_id[id] >= 0))
-      throw InputError("the graph has transition-id " + std::to_string(id) + ", but the model's run from 1 to " +
-                       std::to_string(pdf_of_id.size - 1) + "; was it made with another model?");
-    if (id) num_pdfs = std::max<size_t>(num_pdfs, pdf_of_id[id] + 1);
-    ++next_incoming[fst.target[arc] + 1];
-    waiting[fst.target[arc]] += !id;
-  }
-  std::partial_sum(next_incoming.begin(), next_incoming.end(), next_incoming.begin());
-  states.resize(num_states + 1);
-  for (size_t state = 0; state <= num_states; ++state) states[state].first_incoming = next_incoming[state];
-  incoming.resize(fst.target.size);
-  arcs.reserve(fst.target.size + kUsualArcs);
-  for (size_t state = 0; state < num_states; ++state) {
-    for (bool emitting : {true, false}) {
-      (emitting ? states[state].first_arc : states[state].first_epsilon) = arcs.size();
-      for (int32_t arc = fst.offsets[state]; arc < fst.offsets[state + 1]; ++arc) {
-        const int32_t id = fst.input[arc], pdf = id ? pdf_of_id[id] : -1;
-        if (emitting != (id != 0)) continue;
-        arcs.push_back({fst.target[arc], pdf, fst.cost[arc]});
-        incoming[next_incoming[fst.target[arc]]++] = {int32_t(state), id, pdf, fst.output[arc], fst.cost[arc]};
-      }
-    }
-    if (!waiting[state]) epsilon_order.push_back(state);
-  }
-  states.back().first_arc = states.back().first_epsilon = arcs.size();
-  arcs.resize(arcs.size() + kUsualArcs);
-  for (size_t i = 0; i < epsilon_order.size(); ++i)
-    for (int32_t s = epsilon_order[i], arc = states[s].first_epsilon; arc < states[s + 1].first_arc; ++arc)
-      if (!--waiting[arcs[arc].target]) epsilon_order.push_back(arcs[arc].target);
-  require(epsilon_order.size() == num_states, "the graph has a cycle that consumes no frame");
-}
-
 namespace {
 
-class WholeGraph {
+// The acoustic costs of the frame at hand, for a search that moves forward a frame at a time.
+// A pdf that is wanted is scored for a window of frames, and is live until that has passed.
+class FrameCosts {
  public:
-  explicit WholeGraph(const SearchGraph& graph) : graph_(graph), wanted_(graph.num_pdfs + 1) {}
+  explicit FrameCosts(size_t num_pdfs) : costs_(num_pdfs), end_(num_pdfs), live_(num_pdfs) {}
 
-  int32_t start() const { return graph_.start; }
-  size_t num_states() const { return graph_.final_cost.size(); }
-  size_t num_pdfs() const { return graph_.num_pdfs; }
-  Span<const SearchGraph::IncomingArc> into(int32_t state) const { return graph_.into(state); }
-  Span<const SearchGraph::Arc> epsilons(int32_t state) const {
-    const int32_t first = graph_.states[state].first_epsilon;
-    return {graph_.arcs.data() + first, size_t(graph_.states[state + 1].first_arc - first)};
-  }
-  template <class Visit>
-  void for_endings(int32_t state, Visit visit) const {
-    if (graph_.final_cost[state] != kNotFinal) visit({0, graph_.final_cost[state]});
-  }
-  void prefetch(int32_t state) const { __builtin_prefetch(&graph_.states[state]); }
-  void prefetch_epsilons(int32_t state) const { __builtin_prefetch(epsilons(state).data); }
-
-  Listed list_moves(const Crossing& crossing, Acoustics& acoustics, std::vector<SearchGraph::Arc>& buffer) {
-    const size_t count = copy_arcs(crossing.tokens, crossing.best, crossing.beam, buffer);
-    const int32_t frame = crossing.frame;
-    SearchGraph::Arc* moves = buffer.data();
-    int32_t* wanted = wanted_.data();
-    size_t pdfs = 0;
-    for (size_t i = 0; i < count; ++i) {
-      wanted[pdfs] = moves[i].pdf;
-      pdfs += std::exchange(acoustics.frame_of_cost[moves[i].pdf], frame) != frame;
+  // By pdf; right for these at least.
+  __attribute__((noinline)) const float* of(Ints pdfs, int32_t frame, const Acoustics& acoustics) {
+    Scorer& scorer = acoustics.scorer;
+    const float factor = -acoustics.scale;
+    float* const costs = costs_.data();
+    if (const float* row = scorer.row(frame)) {
+      if (4 * pdfs.size < costs_.size())
+        for (int32_t pdf : pdfs) costs[pdf] = factor * row[pdf];
+      else
+        for (size_t pdf = 0; pdf < costs_.size(); ++pdf) costs[pdf] = factor * row[pdf];
+      return costs;
     }
-    for (size_t i = 0; i < pdfs; ++i) acoustics.costs[wanted[i]] = -acoustics.scale * acoustics.scorer.score(frame, wanted[i]);
-    float least = kUnreached;
-    for (size_t i = 0; i < count; ++i) least = std::min(least, moves[i].cost += acoustics.costs[moves[i].pdf]);
-    return {count, least};
+    int32_t *const end = end_.data(), *const live = live_.data(), *const lacking = lacking_.at_least(pdfs.size);
+    size_t kept = 0, count = 0;
+    for (size_t i = 0; i < num_live_; ++i) live[kept] = live[i], kept += end[live[i]] > frame;
+#pragma GCC unroll 4
+    for (int32_t pdf : pdfs) lacking[count] = pdf, count += end[pdf] <= frame;
+    const int32_t window = scorer.window();
+    size_t distinct = 0;
+    for (size_t i = 0; i < count; ++i) {
+      const int32_t pdf = lacking[distinct] = lacking[i];
+      distinct += std::exchange(end[pdf], frame + window) <= frame;
+    }
+    float* const windows = windows_.at_least(costs_.size() * window);
+    for (size_t i = 0; i < distinct; ++i) {
+      if (i + 1 < distinct) scorer.expect(lacking[i + 1]);
+      scorer.score_window(frame, live[kept++] = lacking[i], windows + size_t(lacking[i]) * window);
+    }
+    num_live_ = kept;
+    for (int32_t pdf : Ints(live, kept)) costs[pdf] = factor * windows[(pdf + size_t{1}) * window + frame - end[pdf]];
+    return costs;
   }
 
  private:
-  // Lists the arcs that leave the tokens within the beam, with their costs so far.
-  size_t copy_arcs(const std::vector<Token>& tokens, float best, float beam, std::vector<SearchGraph::Arc>& buffer) const {
-    const SearchGraph::State* states = graph_.states.data();
-    const SearchGraph::Arc* arcs = graph_.arcs.data();
-    constexpr int32_t usual = SearchGraph::kUsualArcs;
-    SearchGraph::Arc* moves = room_for(buffer, usual * tokens.size());
-    size_t count = 0;
-    for (size_t t = 0; t < tokens.size(); ++t) {
-      __builtin_prefetch(&states[tokens[std::min(t + 2 * kAhead, tokens.size() - 1)].state]);
-      __builtin_prefetch(&arcs[states[tokens[std::min(t + kAhead, tokens.size() - 1)].state].first_arc]);
-      const SearchGraph::State& state = states[tokens[t].state];
-      const float cost = tokens[t].cost - best;
-      const int32_t size = (state.first_epsilon - state.first_arc) * !(cost > beam);
-      auto copy = [&](int32_t i) {
-        moves[count + i] = arcs[state.first_arc + i];
-        moves[count + i].cost += cost;
-      };
-      for (int32_t i = 0; i < usual; ++i) copy(i);
-      if (size > usual) {
-        moves = room_for(buffer, count + size + usual * (tokens.size() - t));
-        for (int32_t i = usual; i < size; ++i) copy(i);
+  std::vector<float> costs_;
+  std::vector<int32_t> end_, live_;
+  size_t num_live_ = 0;
+  Room<int32_t> lacking_;
+  Room<float> windows_;
+};
+
+class WholeGraph : public SearchGraph {
+ public:
+  explicit WholeGraph(const SearchGraph& graph) : SearchGraph(graph), costs_(graph.num_pdfs()) {}
+
+  template <class Find, class Visit>
+  void for_incoming(int32_t state, bool emits, Find find, Visit visit) const {
+    auto from = [&](int32_t source) {
+      const int32_t token = find(source);
+      if (token < 0) return;
+      const Arcs arcs = emits ? emitting(source) : epsilons(source);
+      const int32_t* const targets = arcs.targets();
+      int32_t i = 0;
+      for (int32_t size = arcs.size, half; (half = size / 2); size -= half) i += half * (targets[i + half - 1] < state);
+      for (; i < arcs.size && targets[i] == state; ++i) {
+        const auto [id, word] = labels(arcs.first + i);
+        visit(token, IncomingArc{source, id, arcs.pdfs()[i], word, arcs.cost(i)});
       }
-      count += size;
+    };
+    const Ints all = sources(state);
+    if (emits)
+      for (size_t i = all.size; i-- > 0 && all[i] >= 0;) from(all[i]);
+    else
+      for (size_t i = 0; i < all.size && all[i] < 0; ++i) from(~all[i]);
+  }
+
+  template <class Visit>
+  void for_endings(int32_t state, Visit visit) const {
+    if (const float cost = final_cost(state); cost != kNotFinal) visit({0, cost});
+  }
+  void prefetch(int32_t s) const { __builtin_prefetch(&state(s)); }
+
+  __attribute__((noinline)) Listed list_moves(const Crossing& crossing, Acoustics& acoustics, Moves& moves) {
+    const size_t count = copy_arcs(crossing.tokens, crossing.best, moves);
+    const int32_t* const pdfs = pdfs_.data();
+    const float* const heard = costs_.of({pdfs, count}, crossing.frame, acoustics);
+    float* const costs = moves.costs.data();
+    Four::Floats least = Four::Floats{} + kUnreached;
+    size_t i = 0;
+    for (; i + 4 <= count; i += 4) {
+      const Four::Floats total =
+          Four::load(costs + i) + Four::Floats{heard[pdfs[i]], heard[pdfs[i + 1]], heard[pdfs[i + 2]], heard[pdfs[i + 3]]};
+      Four::store(total, costs + i);
+      least = total < least ? total : least;
+    }
+    float lowest = std::min({least[0], least[1], least[2], least[3]});
+    for (; i < count; ++i) lowest = std::min(lowest, costs[i] += heard[pdfs[i]]);
+    return {count, lowest};
+  }
+
+ private:
+  using Four = Vectors<kLanes>;
+
+  // Lists the arcs that leave the tokens, with their costs so far.
+  __attribute__((noinline)) size_t copy_arcs(Span<const Token> tokens, float best, Moves& moves) {
+    Arcs* const arcs_of = arcs_.at_least(tokens.size + kAhead);
+    size_t count = 0;
+    for (size_t t = 0; t < tokens.size; ++t) count += (arcs_of[t] = emitting(tokens[t].state)).size;
+    std::fill_n(arcs_of + tokens.size, kAhead, Arcs{});
+    moves.at_least(count + kLanes);
+    int32_t *pdfs = pdfs_.at_least(count + kLanes), *targets = moves.targets.data();
+    float* costs = moves.costs.data();
+    for (size_t t = 0; t < tokens.size; ++t) {
+      __builtin_prefetch(arcs_of[t + kAhead].data);
+      const Arcs arcs = arcs_of[t];
+      const float before = tokens[t].cost - best;
+      int32_t i = 0;
+      do {
+        Four::Floats own;
+        std::memcpy(&own, arcs.cost_bits() + i, sizeof own);
+        Four::store(own + before, costs + i);
+        std::memcpy(pdfs + i, arcs.pdfs() + i, sizeof own);
+        std::memcpy(targets + i, arcs.targets() + i, sizeof own);
+      } while ((i += kLanes) < arcs.size);
+      pdfs += arcs.size, targets += arcs.size, costs += arcs.size;
     }
     return count;
   }
 
-  const SearchGraph& graph_;
-  std::vector<int32_t> wanted_;
+  FrameCosts costs_;
+  Room<Arcs> arcs_;
+  Room<int32_t> pdfs_;
 };
 
 }  // namespace
 
 SearchResult beam_search(const SearchGraph& graph, Scorer& scorer, const SearchOptions& options) {
+  require(graph.num_pdfs() <= scorer.num_pdfs(), "the graph uses more pdfs than the model scores");
   WholeGraph space(graph);
   return Search(space, scorer, options).run();
 }

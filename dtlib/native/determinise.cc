@@ -4,10 +4,12 @@
 // still owed on the way to it. Arcs are made in order of the best path through them, so stopping at
 // any point leaves the result for a narrower beam.
 #include <algorithm>
+#include <cstring>
 #include <queue>
 #include <tuple>
 #include <unordered_map>
 
+#include "room.h"
 #include "search.h"
 
 namespace dtlib {
@@ -16,9 +18,11 @@ namespace {
 // Owed costs that differ by less are the same.
 constexpr double kTolerance = 1.0 / 1024;
 
+// The ids are a run in the determiniser's store.
 struct Owed {
   double graph = 0, acoustic = 0;
-  std::vector<int32_t> ids;
+  size_t first_id = 0;
+  int32_t num_ids = 0;
 };
 
 struct Element {
@@ -31,17 +35,20 @@ using Subset = std::vector<Element>;  // in order of state
 class Determiniser {
  public:
   Determiniser(const LatticeView& lattice, double acoustic_scale)
-      : in_(lattice), scale_(acoustic_scale), last_(lattice.num_states() - 1),
-        first_arc_(lattice.num_states() + 1, lattice.num_arcs()), to_end_(lattice.num_states(), kInfinity),
-        has_words_(lattice.num_states()), visits_(lattice.num_states()) {
+      : in_(lattice), scale_(acoustic_scale), last_(lattice.num_states() - 1), first_step_(lattice.num_states() + 1),
+        first_word_(lattice.num_states() + 1), to_end_(lattice.num_states(), kInfinity),
+        visits_(lattice.num_states()), ways_(lattice.num_states()), open_(lattice.num_states() / 64 + 1) {
     to_end_[last_] = 0;
-    for (size_t arc = in_.num_arcs(); arc-- > 0;) {
-      const int32_t state = in_.source[arc];
-      first_arc_[state] = arc;
-      has_words_[state] |= in_.word[arc] != 0;
-      to_end_[state] = std::min(to_end_[state], cost_of(arc) + to_end_[in_.target[arc]]);
+    for (size_t arc = in_.num_arcs(); arc-- > 0;)
+      to_end_[in_.source[arc]] = std::min(to_end_[in_.source[arc]], cost_of(arc) + to_end_[in_.target[arc]]);
+    steps_.reserve(in_.num_arcs());
+    for (int32_t state = 0, arc = 0; state <= last_; ++state) {
+      for (; size_t(arc) < in_.num_arcs() && in_.source[arc] == state; ++arc)
+        if (in_.word[arc]) word_arcs_.push_back(arc);
+        else steps_.push_back({cost_of(arc), in_.target[arc], arc});
+      first_step_[state + 1] = steps_.size(), first_word_[state + 1] = word_arcs_.size();
     }
-    for (int32_t state = last_; state-- > 0;) first_arc_[state] = std::min(first_arc_[state], first_arc_[state + 1]);
+    ids_.at_least(1);
   }
 
   Lattice run(double* beam, size_t max_bytes) {
@@ -58,7 +65,7 @@ class Determiniser {
       }
       has_path |= task.word == 0;
       if (task.word) follow(task.state, task.word);
-      else add_arc(task.state, kFinal, 0, states_[task.state].subset.back().owed);
+      else add_arc(task.state, kFinal, 0, states_[task.state].subset.back().owed, {});
     }
     return normalise(std::move(out_), 0);
   }
@@ -82,9 +89,19 @@ class Determiniser {
     int32_t state;
     Owed paid;
   };
+  // An arc with no word.
+  struct Step {
+    double cost;
+    int32_t target, arc;
+  };
+  // The best way to a state in the closure at hand. Between closures, no cost is below infinity.
   struct Visit {
-    double graph, acoustic;
-    int32_t arc;  // the arc that led here, or ~i for element i of the subset
+    double cost = kInfinity;
+    int32_t arc = 0;  // the arc that led here, or ~i for element i of the subset
+  };
+  // What is owed on that way, if the closure has needed it.
+  struct Way {
+    Owed owed;
     size_t closure = 0;
   };
 
@@ -92,35 +109,67 @@ class Determiniser {
   double total(const Costs& costs) const { return costs.graph + scale_ * costs.acoustic; }
   double cost_of(size_t arc) const { return in_.graph_cost[arc] + scale_ * in_.acoustic_cost[arc]; }
 
+  Ints word_arcs(int32_t state) const {
+    return {word_arcs_.data() + first_word_[state], size_t(first_word_[state + 1] - first_word_[state])};
+  }
+  Ints ids_of(const Owed& owed) const { return {ids_.data() + owed.first_id, size_t(owed.num_ids)}; }
+
+  // The same with a copy of its ids at the end of the store, where they can be extended.
+  Owed copied(Owed owed) {
+    int32_t* const ids = ids_.at_least(num_ids_ + owed.num_ids);
+    std::copy_n(ids + owed.first_id, owed.num_ids, ids + num_ids_);
+    owed.first_id = std::exchange(num_ids_, num_ids_ + owed.num_ids);
+    return owed;
+  }
+
+  void extend(Owed* owed, int32_t arc) {
+    const Ints more = in_.ids_of(arc);
+    int32_t* const ids = ids_.at_least(num_ids_ + more.size);
+    for (int32_t id : more) ids[num_ids_++] = id;
+    owed->graph += in_.graph_cost[arc], owed->acoustic += in_.acoustic_cost[arc], owed->num_ids += more.size;
+  }
+
+  // Ways share their beginnings, so each is followed back only until it meets an earlier one.
+  Owed owed_at(int32_t state, const Subset& subset) {
+    path_.clear();
+    for (; ways_[state].closure != closures_ && visits_[state].arc >= 0; state = in_.source[path_.back()])
+      path_.push_back(visits_[state].arc);
+    Owed owed = copied(ways_[state].closure == closures_ ? ways_[state].owed : subset[~visits_[state].arc].owed);
+    for (size_t i = path_.size(); i-- > 0;) {
+      extend(&owed, path_[i]);
+      ways_[in_.target[path_[i]]] = {owed, closures_};
+    }
+    return owed;
+  }
+
   // The states with word arcs, and the last state, that `subset` reaches by arcs with no word.
+  // Arcs lead to higher states, so the open ones are taken in order from a map of bits.
   Subset closure(const Subset& subset) {
     ++closures_;
-    std::priority_queue<int32_t, std::vector<int32_t>, std::greater<>> open;
-    auto visit = [&](int32_t state, const Visit& way) {
-      const bool is_new = visits_[state].closure != closures_;
-      if (is_new) open.push(state);
-      if (is_new || total(way) < total(visits_[state])) visits_[state] = way;
+    Visit* const visits = visits_.data();
+    uint64_t* const open = open_.data();
+    int32_t* const ends = ends_.at_least(last_ + 2);
+    int32_t highest = 0, num_ends = 0;
+    auto visit = [&](int32_t state, double cost, int32_t arc) {
+      open[state >> 6] |= uint64_t{1} << (state & 63);
+      highest = std::max(highest, state);
+      Visit& known = visits[state];
+      known.arc ^= (known.arc ^ arc) & -int32_t(!(cost >= known.cost) | !(known.cost < kInfinity));
+      known.cost = std::min(known.cost, cost);
     };
-    for (size_t i = 0; i < subset.size(); ++i)
-      visit(subset[i].state, {subset[i].owed.graph, subset[i].owed.acoustic, ~int32_t(i), closures_});
-    Subset reached;
-    std::vector<int32_t> path;
-    while (!open.empty()) {
-      const int32_t state = open.top();
-      open.pop();
-      const Visit here = visits_[state];
-      for (int32_t arc = first_arc_[state]; arc < first_arc_[state + 1]; ++arc)
-        if (!in_.word[arc])
-          visit(in_.target[arc], {here.graph + in_.graph_cost[arc], here.acoustic + in_.acoustic_cost[arc], arc, closures_});
-      if (!has_words_[state] && state != last_) continue;
-      int32_t arc = here.arc;
-      for (path.clear(); arc >= 0; arc = visits_[in_.source[arc]].arc) path.push_back(arc);
-      Owed owed{here.graph, here.acoustic, subset[~arc].owed.ids};
-      owed.ids.reserve(owed.ids.size() + path.size());
-      for (size_t i = path.size(); i-- > 0;)
-        for (int32_t id : in_.ids_of(path[i])) owed.ids.push_back(id);
-      reached.push_back({state, std::move(owed)});
-    }
+    for (size_t i = 0; i < subset.size(); ++i) visit(subset[i].state, total(subset[i].owed), ~int32_t(i));
+    for (int32_t word = subset[0].state >> 6; word <= highest >> 6; ++word)
+      while (open[word]) {
+        const int32_t state = 64 * word + __builtin_ctzll(open[word]);
+        open[word] &= open[word] - 1;
+        const double cost = std::exchange(visits[state].cost, kInfinity);
+        for (const Step *step = steps_.data() + first_step_[state], *end = steps_.data() + first_step_[state + 1]; step < end; ++step)
+          visit(step->target, cost + step->cost, step->arc);
+        ends[num_ends] = state;
+        num_ends += (word_arcs(state).size != 0) | (state == last_);
+      }
+    Subset reached(num_ends);
+    for (int32_t i = 0; i < num_ends; ++i) reached[i] = {ends[i], owed_at(ends[i], subset)};
     return reached;
   }
 
@@ -130,22 +179,28 @@ class Determiniser {
                   return total(a.owed) < total(b.owed);
                 })->owed;
     for (const Element& element : *subset) {
-      const auto& ids = element.owed.ids;
-      paid.ids.erase(std::mismatch(paid.ids.begin(), paid.ids.end(), ids.begin(), ids.end()).first, paid.ids.end());
+      const Ints common = ids_of(paid), ids = ids_of(element.owed);
+      paid.num_ids = std::mismatch(common.begin(), common.end(), ids.begin(), ids.end()).first - common.begin();
     }
     for (Element& element : *subset) {
       Owed& owed = element.owed;
-      owed = {owed.graph - paid.graph, owed.acoustic - paid.acoustic, {owed.ids.begin() + paid.ids.size(), owed.ids.end()}};
+      owed = {owed.graph - paid.graph, owed.acoustic - paid.acoustic, owed.first_id + paid.num_ids, owed.num_ids - paid.num_ids};
     }
     return paid;
   }
 
-  static uint64_t hash(const Subset& subset) {
+  // Moves runs of ids, which are in order, down to `*next`. What lay between them is given up.
+  void keep(Owed* owed, size_t* next) {
+    std::memmove(&ids_[*next], &ids_[owed->first_id], owed->num_ids * sizeof(int32_t));
+    owed->first_id = std::exchange(*next, *next + owed->num_ids);
+  }
+
+  uint64_t hash(const Subset& subset) const {
     uint64_t value = 0;
     for (const Element& element : subset) {
-      uint64_t ids = 0;
-      for (int32_t id : element.owed.ids) ids += id;
-      value = (value + ids * 7853 + element.state) * 0x9e3779b97f4a7c15;
+      uint32_t ids = 0;
+      for (int32_t id : ids_of(element.owed)) ids += id;
+      value = (value + uint64_t{ids} * 7853 + element.state) * 0x9e3779b97f4a7c15;
     }
     return value;
   }
@@ -155,7 +210,8 @@ class Determiniser {
                const std::vector<Entry>& entries) const {
     auto same = [&](const Element& a, const Element& b) {
       return a.state == b.state && std::abs(a.owed.graph - b.owed.graph) < kTolerance &&
-             std::abs(a.owed.acoustic - b.owed.acoustic) * scale_ < kTolerance && a.owed.ids == b.owed.ids;
+             std::abs(a.owed.acoustic - b.owed.acoustic) * scale_ < kTolerance && a.owed.num_ids == b.owed.num_ids &&
+             std::equal(ids_of(a.owed).begin(), ids_of(a.owed).end(), ids_of(b.owed).begin());
     };
     for (auto [entry, end] = index.equal_range(key); entry != end; ++entry) {
       const Subset& other = entries[entry->second].subset;
@@ -166,79 +222,93 @@ class Determiniser {
 
   void count_bytes(const Subset& subset) {
     bytes_ += 128;
-    for (const Element& element : subset) bytes_ += sizeof element + 16 + 4 * element.owed.ids.capacity();
+    for (const Element& element : subset) bytes_ += 64 + 4 * element.owed.num_ids;
   }
 
   int32_t add_state(Subset subset, double from_start) {
     const int32_t state = states_.size();
-    std::unordered_map<int32_t, double> best_by_word;
+    offers_.clear();
     auto offer = [&](int32_t word, double cost) {
-      double& best = best_by_word.try_emplace(word, cost).first->second;
-      best = std::min(best, cost);
+      if (cost <= cutoff_) offers_.emplace_back(word, cost);
     };
     for (const Element& element : subset) {
       const double cost = from_start + total(element.owed);
       if (element.state == last_) offer(0, cost);
-      for (int32_t arc = first_arc_[element.state]; arc < first_arc_[element.state + 1]; ++arc)
-        if (in_.word[arc]) offer(in_.word[arc], cost + cost_of(arc) + to_end_[in_.target[arc]]);
+      for (int32_t arc : word_arcs(element.state)) offer(in_.word[arc], cost + cost_of(arc) + to_end_[in_.target[arc]]);
     }
-    for (auto [word, cost] : best_by_word)
-      if (cost <= cutoff_) tasks_.push({cost, state, word});
+    std::sort(offers_.begin(), offers_.end());
+    for (size_t i = 0; i < offers_.size(); ++i)
+      if (!i || offers_[i].first != offers_[i - 1].first) tasks_.push({offers_[i].second, state, offers_[i].first});
     count_bytes(subset);
     states_.push_back({std::move(subset), from_start});
     return state;
   }
 
-  void follow(int32_t from, int32_t word) {
-    Subset after;
+  // The best way to each state that `word` leads to.
+  Subset after_word(int32_t from, int32_t word) {
+    struct Crossing {
+      int32_t target, arc;
+      double cost;
+      const Owed* before;
+    };
+    std::vector<Crossing> crossings;
     for (const Element& element : states_[from].subset)
-      for (int32_t arc = first_arc_[element.state]; arc < first_arc_[element.state + 1]; ++arc) {
-        if (in_.word[arc] != word) continue;
-        Owed owed{element.owed.graph + in_.graph_cost[arc], element.owed.acoustic + in_.acoustic_cost[arc], element.owed.ids};
-        owed.ids.insert(owed.ids.end(), in_.ids_of(arc).begin(), in_.ids_of(arc).end());
-        after.push_back({in_.target[arc], std::move(owed)});
+      for (int32_t arc : word_arcs(element.state))
+        if (in_.word[arc] == word) crossings.push_back({in_.target[arc], arc, total(element.owed) + cost_of(arc), &element.owed});
+    std::sort(crossings.begin(), crossings.end(),
+              [](auto& a, auto& b) { return std::tie(a.target, a.cost, a.arc) < std::tie(b.target, b.cost, b.arc); });
+    Subset after;
+    for (const Crossing& crossing : crossings)
+      if (after.empty() || after.back().state != crossing.target) {
+        after.push_back({crossing.target, copied(*crossing.before)});
+        extend(&after.back().owed, crossing.arc);
       }
-    std::sort(after.begin(), after.end(), [&](auto& a, auto& b) {
-      return a.state != b.state ? a.state < b.state : total(a.owed) < total(b.owed);
-    });
-    after.erase(std::unique(after.begin(), after.end(), [](auto& a, auto& b) { return a.state == b.state; }), after.end());
-    Owed paid = pay(&after);
-
-    const uint64_t key = hash(after);
-    int32_t known = find(after, key, shortcut_index_, shortcuts_);
-    if (known < 0) {
-      Subset reached = closure(after);
-      Owed more = pay(&reached);
-      const uint64_t state_key = hash(reached);
-      int32_t state = find(reached, state_key, state_index_, states_);
-      if (state < 0) {
-        state = add_state(std::move(reached), states_[from].from_start + total(paid) + total(more));
-        state_index_.emplace(state_key, state);
-      }
-      count_bytes(after);
-      shortcut_index_.emplace(key, known = shortcuts_.size());
-      shortcuts_.push_back({std::move(after), state, std::move(more)});
-    }
-    const Shortcut& shortcut = shortcuts_[known];
-    paid.graph += shortcut.paid.graph;
-    paid.acoustic += shortcut.paid.acoustic;
-    paid.ids.insert(paid.ids.end(), shortcut.paid.ids.begin(), shortcut.paid.ids.end());
-    add_arc(from, shortcut.state, word, paid);
+    return after;
   }
 
-  void add_arc(int32_t from, int32_t to, int32_t word, const Owed& owed) {
-    out_.transition_ids.insert(out_.transition_ids.end(), owed.ids.begin(), owed.ids.end());
-    out_.add_arc(from, to, word, owed.graph, owed.acoustic);
+  void follow(int32_t from, int32_t word) {
+    size_t kept = num_ids_;
+    Subset after = after_word(from, word);
+    const Owed paid = pay(&after);
+    const uint64_t key = hash(after);
+    if (const int32_t known = find(after, key, shortcut_index_, shortcuts_); known >= 0) {
+      add_arc(from, shortcuts_[known].state, word, paid, shortcuts_[known].paid);
+    } else {
+      Subset reached = closure(after);
+      Owed more = copied(pay(&reached));
+      const uint64_t state_key = hash(reached);
+      const int32_t found = find(reached, state_key, state_index_, states_), state = found < 0 ? states_.size() : found;
+      add_arc(from, state, word, paid, more);
+      for (Element& element : after) keep(&element.owed, &kept);
+      if (found < 0) {
+        for (Element& element : reached) keep(&element.owed, &kept);
+        state_index_.emplace(state_key, add_state(std::move(reached), states_[from].from_start + total(paid) + total(more)));
+      }
+      keep(&more, &kept);
+      count_bytes(after);
+      shortcut_index_.emplace(key, shortcuts_.size());
+      shortcuts_.push_back({std::move(after), state, more});
+    }
+    num_ids_ = kept;
+  }
+
+  void add_arc(int32_t from, int32_t to, int32_t word, const Owed& first, const Owed& second) {
+    for (const Ints& ids : {ids_of(first), ids_of(second)}) out_.transition_ids.insert(out_.transition_ids.end(), ids.begin(), ids.end());
+    out_.add_arc(from, to, word, first.graph + second.graph, first.acoustic + second.acoustic);
   }
 
   const LatticeView& in_;
   const double scale_;
   const int32_t last_;
-  std::vector<int32_t> first_arc_;
+  std::vector<int32_t> first_step_, first_word_, word_arcs_, path_;
+  std::vector<Step> steps_;
   std::vector<double> to_end_;
-  std::vector<char> has_words_;
   std::vector<Visit> visits_;
-  size_t closures_ = 0, bytes_ = 0;
+  std::vector<Way> ways_;
+  std::vector<uint64_t> open_;
+  std::vector<std::pair<int32_t, double>> offers_;
+  Room<int32_t> ids_, ends_;
+  size_t num_ids_ = 0, closures_ = 0, bytes_ = 0;
   double cutoff_ = 0;
   std::vector<State> states_;
   std::vector<Shortcut> shortcuts_;

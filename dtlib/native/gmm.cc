@@ -2,7 +2,9 @@
 
 #include <cstring>
 #include <numeric>
+#include <utility>
 
+#include "room.h"
 #include "simd.h"
 
 namespace dtlib {
@@ -45,41 +47,75 @@ void transpose_block(Matrix<const float> in, size_t first, float* out) {
 
 }  // namespace
 
-PackedGmm::PackedGmm(Ints offsets, Doubles weights, Matrix<const double> means,
-                     Matrix<const double> variances, const std::string& instruction_set)
-    : dim_(means.cols), offsets_(offsets.begin(), offsets.end()) {
-  require(offsets.size > 1 && offsets[0] == 0 && size_t(offsets_.back()) == weights.size &&
-              means.rows == weights.size && variances.rows == weights.size && variances.cols == dim_,
+template <class T>
+void PackedGmm::prepare(Doubles weights, Matrix<const T> first, Matrix<const T> second, const std::string& instruction_set) {
+  require(offsets_.size() > 1 && offsets_[0] == 0 && size_t(offsets_.back()) == weights.size &&
+              first.rows == weights.size && second.rows == weights.size && second.cols == dim_,
           "the GMM's arrays differ in size");
   for (size_t pdf = 0; pdf < num_pdfs(); ++pdf) {
-    require(offsets[pdf] < offsets[pdf + 1], "a pdf of the GMM has no Gaussians");
+    require(offsets_[pdf] < offsets_[pdf + 1], "a pdf of the GMM has no Gaussians");
     largest_size_ = std::max(largest_size_, size_of(pdf));
   }
   kernels_ = &kernels_for(instruction_set);
+  size_t bytes = weights.size * (2 * dim_ + 1) * sizeof(float);
+  const size_t page = bytes > kHugePage ? kHugePage : 64;
+  bytes = (bytes + page - 1) / page * page;
+  packed_.reset(static_cast<float*>(std::aligned_alloc(page, bytes)));
+  if (!packed_) throw std::bad_alloc();
+  prefer_huge_pages(packed_.get(), bytes);
+}
 
-  packed_.resize(weights.size * (2 * dim_ + 1));
-  float* out = packed_.data();
-  for (size_t g = 0; g < weights.size; ++g, out += 2 * dim_ + 1) {
-    // The determinant is kept as mantissa and exponent: one logarithm a Gaussian, and no overflow.
-    double determinant = 1;
-    int exponent = 0;
-    for (size_t d = 0; d < dim_; ++d) {
-      const double a = std::sqrt(0.5 / variances[g][d]);
-      out[1 + 2 * d] = a;
-      out[2 + 2 * d] = -a * means[g][d];
-      determinant *= 2 * M_PI * variances[g][d];
-      if (d % 4 == 3) {
-        int more;
-        determinant = std::frexp(determinant, &more);
-        exponent += more;
-      }
-    }
-    out[0] = std::log(std::max(weights[g], 1e-300)) - 0.5 * (std::log(determinant) + exponent * M_LN2);
+void PackedGmm::pack(size_t row, double weight, const double* means, const double* variances) {
+  float* const out = &packed_[row * (2 * dim_ + 1)];
+  for (size_t d = 0; d < dim_; ++d) {
+    const double a = std::sqrt(0.5 / variances[d]);
+    out[1 + 2 * d] = a, out[2 + 2 * d] = -a * means[d];
+  }
+  out[0] = std::log(std::max(weight, 1e-300)) - 0.5 * (log_product({variances, dim_}) + dim_ * std::log(2 * M_PI));
+}
+
+PackedGmm::PackedGmm(Ints offsets, Doubles weights, Matrix<const double> means,
+                     Matrix<const double> variances, const std::string& instruction_set)
+    : dim_(means.cols), offsets_(offsets.begin(), offsets.end()) {
+  prepare(weights, means, variances, instruction_set);
+  for (size_t g = 0; g < weights.size; ++g) pack(g, weights[g], means[g], variances[g]);
+}
+
+PackedGmm::PackedGmm(Ints offsets, Doubles weights, Matrix<const float> scaled_means,
+                     Matrix<const float> precisions, const std::string& instruction_set)
+    : dim_(scaled_means.cols), offsets_(offsets.begin(), offsets.end()) {
+  prepare(weights, scaled_means, precisions, instruction_set);
+  std::vector<double> means(dim_), variances(dim_);
+  for (size_t g = 0; g < weights.size; ++g) {
+    for (size_t d = 0; d < dim_; ++d) means[d] = scaled_means[g][d] * (variances[d] = 1.0 / precisions[g][d]);
+    pack(g, weights[g], means.data(), variances.data());
   }
 }
 
+// The product is kept as mantissa and exponent: one logarithm, and no overflow.
+double log_product(Doubles values) {
+  double product = 1;
+  int64_t exponent = 0;
+  for (size_t first = 0; first < values.size; first += 512) {
+    double mantissas[2] = {1, 1};
+    for (size_t i = first; i < std::min(first + 512, values.size); ++i) {
+      uint64_t bits;
+      std::memcpy(&bits, &values[i], sizeof bits);
+      exponent += int64_t(bits >> 52) - 1023;
+      bits = (bits & ((uint64_t{1} << 52) - 1)) | uint64_t{1023} << 52;
+      double mantissa;
+      std::memcpy(&mantissa, &bits, sizeof bits);
+      mantissas[0] = std::exchange(mantissas[1], mantissas[0] * mantissa);
+    }
+    int more;
+    product = std::frexp(product * mantissas[0] * mantissas[1], &more);
+    exponent += more;
+  }
+  return std::log(product) + exponent * M_LN2;
+}
+
 GmmScorer::GmmScorer(std::shared_ptr<const PackedGmm> gmm, Matrix<const float> features)
-    : Scorer(features.rows, gmm->num_pdfs(), gmm->kernels().window), gmm_(std::move(gmm)),
+    : Scorer(features.rows, gmm->num_pdfs(), kMaxWindow), gmm_(std::move(gmm)),
       features_(features), ring_(new float[kStride * features.cols]), block_in_(kStride / kBlock, -1),
       posteriors_(gmm_->largest_size() * window()) {
   if (features.cols != gmm_->dim())
@@ -87,61 +123,95 @@ GmmScorer::GmmScorer(std::shared_ptr<const PackedGmm> gmm, Matrix<const float> f
                      " but the model has " + std::to_string(gmm_->dim()));
 }
 
-void GmmScorer::score_window(int32_t frame, int32_t pdf, float* out) {
+Scoring GmmScorer::prepare(int32_t frame, int32_t pdf) {
   const size_t place = frame % kRing;
   for (size_t slot = place / kBlock, block = frame / kBlock; slot * kBlock < place + window(); ++slot, ++block)
     if (block_in_[slot] != int32_t(block)) {
       transpose_block(features_, block * kBlock, &ring_[slot * kBlock]);
       block_in_[slot] = block;
     }
-  gmm_->kernels().score(gmm_->gaussians_of(pdf), gmm_->size_of(pdf), gmm_->dim(), &ring_[place], kStride,
-                        posteriors_.data(), out);
+  return {gmm_->gaussians_of(pdf).data, gmm_->size_of(pdf), gmm_->dim(), &ring_[place], kStride,
+          std::exchange(next_, {}), posteriors_.data()};
+}
+
+void GmmScorer::score_window(int32_t frame, int32_t pdf, float* out) { gmm_->kernels().score(prepare(frame, pdf), out); }
+
+// Within a ring's worth of frames, one pdf at a time: its parameters and its sums stay in the cache,
+// and a window serves a run. Calls visit(pdf, the places of its wanted pairs).
+template <class Wanted, class Visit>
+void GmmScorer::by_pdf(Ints frames, Ints pdfs, Wanted wanted, Visit visit) {
+  std::vector<int32_t> given(frames.size), order(frames.size), used(std::min(frames.size, num_pdfs()) + 1), next(num_pdfs());
+  size_t count = 0;
+  for (size_t i = 0; i < frames.size; ++i) given[count] = i, count += wanted(i);
+  for (size_t begin = 0, end = 0; begin < count; begin = end) {
+    size_t num_used = 0;
+    for (const size_t lap = frames[given[begin]] / kRing; end < count && frames[given[end]] / kRing <= lap; ++end)
+      num_used += !next[used[num_used] = pdfs[given[end]]]++;
+    for (size_t n = 0, first = 0; n < num_used; ++n) first += std::exchange(next[used[n]], first);
+    for (size_t i = begin; i < end; ++i) order[next[pdfs[given[i]]]++] = given[i];
+    for (size_t n = 0, first = 0; n < num_used; ++n) {
+      if (n + 1 < num_used) expect(used[n + 1]);
+      const size_t last = std::exchange(next[used[n]], 0);
+      visit(used[n], Ints(&order[first], last - first));
+      first = last;
+    }
+  }
+}
+
+void GmmScorer::score_pairs(Ints frames, Ints pdfs, double* out) {
+  const SimdKernels& kernels = gmm_->kernels();
+  by_pdf(frames, pdfs, [](size_t) { return true; }, [&](int32_t pdf, Ints places) {
+    for (size_t begin = 0, end = 0; begin < places.size; begin = end) {
+      const int32_t start = frames[places[begin]];
+      int32_t lanes = 0;
+      for (; end < places.size && in_range(frames[places[end]] - start, kMaxWindow); ++end) lanes |= frames[places[end]] - start;
+      float scores[kMaxWindow];
+      (lanes < kernels.lanes ? kernels.score_few : kernels.score)(prepare(start, pdf), scores);
+      for (size_t i = begin; i < end; ++i) out[places[i]] = scores[frames[places[i]] - start];
+    }
+  });
 }
 
 template <class Visit>
 double GmmScorer::share_out(Ints frames, Ints pdfs, Doubles weights, double negligible, Visit visit) {
   check_pairs(*this, frames, pdfs);
   require(weights.size == frames.size, "expected one weight for each frame and pdf");
-
-  // Within a ring's worth of frames, one pdf at a time: its parameters and its sums stay in the
-  // cache, and a window serves a run. Most of a cancelled numerator or denominator is zeros.
-  std::vector<int32_t> given(frames.size), next(num_pdfs() + 1);
+  const SimdKernels& kernels = gmm_->kernels();
+  const int32_t lanes = kernels.lanes;
+  constexpr size_t kAtOnce = 1024;
+  const std::unique_ptr<Share[]> shares(new Share[kAtOnce + gmm_->largest_size() * lanes + 1]);
   size_t count = 0;
-  for (size_t i = 0; i < frames.size; ++i) given[count] = i, count += weights[i] != 0;
-  std::vector<int32_t> order(count);
-  for (size_t begin = 0, end = 0; begin < count; begin = end) {
-    std::fill(next.begin(), next.end(), 0);
-    next[0] = begin;
-    const size_t lap = frames[given[begin]] / kRing;
-    for (; end < count && frames[given[end]] / kRing <= lap; ++end) ++next[pdfs[given[end]] + 1];
-    std::partial_sum(next.begin(), next.end(), next.begin());
-    for (size_t i = begin; i < end; ++i) order[next[pdfs[given[i]]]++] = given[i];
-  }
-
-  float scores[kMaxWindow];
   double total = 0;
-  int32_t window_pdf = -1, window_start = 0;
-  for (size_t i = 0; i < order.size();) {
-    const int32_t frame = frames[order[i]], pdf = pdfs[order[i]];
-    double weight = 0;
-    for (; i < order.size() && frames[order[i]] == frame && pdfs[order[i]] == pdf; ++i)
-      weight += weights[order[i]];
-    if (std::abs(weight) < negligible) continue;
-    if (pdf != window_pdf || !in_range(frame - window_start, window()))
-      score_window(window_start = frame, window_pdf = pdf, scores);
-    const int lane = frame - window_start;
-    total += weight * scores[lane];
-    for (size_t g = 0, row = gmm_->first_gaussian(pdf); g < gmm_->size_of(pdf); ++g, ++row) {
-      const double count = weight * posteriors_[g * window() + lane];
-      if (!(std::abs(count) < negligible)) visit(frame, row, count);
+  // Most of a cancelled numerator or denominator is zeros.
+  by_pdf(frames, pdfs, [&](size_t i) { return !(std::abs(weights[i]) < negligible); }, [&](int32_t pdf, Ints places) {
+    for (size_t i = 0; i < places.size;) {
+      const int32_t start = frames[places[i]], first = gmm_->first_gaussian(pdf), size = gmm_->size_of(pdf);
+      double weight[kMaxWindow] = {};
+      int32_t width = 0;
+      for (int32_t lane; i < places.size && in_range(lane = frames[places[i]] - start, lanes); ++i)
+        weight[lane] += weights[places[i]], width = std::max(width, lane + 1);
+      float scores[kMaxWindow];
+      kernels.posteriors(prepare(start, pdf), scores);
+      for (int32_t lane = 0; lane < width; ++lane) {
+        if (weight[lane] == 0) continue;
+        total += weight[lane] * scores[lane];
+        const float* const posteriors = &posteriors_[lane];
+        for (int32_t g = 0; g < size; ++g) {
+          const double share = weight[lane] * posteriors[g * lanes];
+          shares[count] = {start + lane, first + g, share};
+          count += !(std::abs(share) < negligible);
+        }
+      }
+      if (count >= kAtOnce) visit(Span<const Share>(shares.get(), std::exchange(count, 0)));
     }
-  }
+  });
+  visit(Span<const Share>(shares.get(), count));
   return total;
 }
 
 AntiScorer::AntiScorer(std::shared_ptr<const PackedGmm> gmm, std::vector<int32_t> anti,
                        Matrix<const float> features)
-    : Scorer(features.rows, anti.size(), gmm->kernels().window), kernels_(gmm->kernels()),
+    : Scorer(features.rows, anti.size(), kMaxWindow), kernels_(gmm->kernels()),
       mixtures_(gmm, features), anti_(std::move(anti)) {
   require(anti_.size() <= gmm->num_pdfs(), "there are more pdfs than mixtures");
   for (int32_t place : anti_)
@@ -161,13 +231,8 @@ double GmmScorer::accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmS
   require(sums.count.size == rows && sums.sum.rows == rows && sums.sum_sq.rows == rows &&
               sums.sum.cols == dim && sums.sum_sq.cols == dim,
           "the statistics do not have the model's size");
-  std::vector<double> x(dim);
-  int32_t held = -1;
-  return share_out(frames, pdfs, weights, kNegligibleCount, [&](int32_t frame, size_t row, double count) {
-    if (frame != held) std::copy_n(features_[held = frame], dim, x.begin());
-    sums.count[row] += count;
-    gmm_->kernels().add(count, x.data(), dim, sums.sum[row], sums.sum_sq[row]);
-  });
+  return share_out(frames, pdfs, weights, kNegligibleCount,
+                   [&](Span<const Share> shares) { gmm_->kernels().add(shares, features_, sums); });
 }
 
 void GmmScorer::add_lines(Ints frames, Ints pdfs, Doubles weights, Matrix<const float> intercepts,
@@ -176,26 +241,28 @@ void GmmScorer::add_lines(Ints frames, Ints pdfs, Doubles weights, Matrix<const 
   require(intercepts.rows == rows && slopes.rows == rows && intercepts.cols == dim && slopes.cols == dim &&
               out.rows == num_frames() && out.cols == dim,
           "the derivative does not have the model's size");
-  share_out(frames, pdfs, weights, kNegligibleShare, [&](int32_t frame, size_t row, float count) {
-    const float *x = features_[frame], *a = intercepts[row], *b = slopes[row];
-    float* __restrict sum = out[frame];
-    for (size_t d = 0; d < dim; ++d) sum[d] += count * (a[d] + b[d] * x[d]);
+  share_out(frames, pdfs, weights, kNegligibleShare, [&](Span<const Share> shares) {
+    for (const Share& share : shares) {
+      const float count = share.count, *x = features_[share.frame], *a = intercepts[share.row], *b = slopes[share.row];
+      float* __restrict sum = out[share.frame];
+      for (size_t d = 0; d < dim; ++d) sum[d] += count * (a[d] + b[d] * x[d]);
+    }
   });
 }
 
 void GmmScorer::select(Matrix<int32_t> best, Matrix<float> shares) {
-  const size_t size = gmm_->size_of(0), n = best.cols;
+  const size_t size = gmm_->size_of(0), n = best.cols, lanes = gmm_->kernels().lanes;
   require(n >= 1 && n <= size, "cannot select that many Gaussians");
   float scores[kMaxWindow];
   for (size_t frame = 0; frame < num_frames(); ++frame) {
-    const size_t lane = frame % window();
-    if (lane == 0) score_window(frame, 0, scores);
+    const size_t lane = frame % lanes;
+    if (lane == 0) gmm_->kernels().posteriors(prepare(frame, 0), scores);
     int32_t* index = best[frame];
     float* share = shares[frame];
     std::fill_n(index, n, 0);
     std::fill_n(share, n, -1.0f);
     for (size_t g = 0; g < size; ++g) {
-      const float posterior = posteriors_[g * window() + lane];
+      const float posterior = posteriors_[g * lanes + lane];
       if (!(posterior > share[n - 1])) continue;
       size_t place = n - 1;
       for (; place > 0 && posterior > share[place - 1]; --place)

@@ -1,23 +1,50 @@
 // Scoring and accumulation for diagonal Gaussian mixtures.
 #pragma once
 
+#include <cstdlib>
 #include <memory>
 
 #include "scorer.h"
 
 namespace dtlib {
 
+// Occupancy-weighted sums, one row per Gaussian.
+struct GmmSums {
+  Span<double> count;
+  Matrix<double> sum, sum_sq;
+};
+
+// A Gaussian's part in a frame.
+struct Share {
+  int32_t frame, row;
+  double count;
+};
+
+// Some frames, and a mixture to score them against.
+struct Scoring {
+  const float* gaussians;
+  size_t count, dim;
+  const float* frames;  // one dimension every `stride` floats
+  size_t stride;
+  // A model is not in the cache, and waiting for a mixture takes longer than scoring it. So the
+  // next is fetched meanwhile.
+  Span<const float> next;
+  float* room;  // for (count, kMaxWindow) values
+};
+
 // The inner loops, compiled once for each instruction set (gmm_simd.cc).
 struct SimdKernels {
   const char* name;
-  int window;
-  // Scores `window` frames against one mixture. `frames` holds one dimension every `stride` floats.
-  // `posteriors` receives (num_gaussians, window) values.
-  void (*score)(const float* gaussians, size_t num_gaussians, size_t dim, const float* frames,
-                size_t stride, float* posteriors, float* scores);
-  // sum += weight * x and sum_sq += weight * x * x.
-  void (*add)(double weight, const double* x, size_t dim, double* sum, double* sum_sq);
-  // scores -= log(1 + exp(anti - scores)), for a window.
+  int lanes;
+  // Scores kMaxWindow frames.
+  void (*score)(const Scoring& scoring, float* scores);
+  // Scores `lanes` frames.
+  void (*score_few)(const Scoring& scoring, float* scores);
+  // The same, and leaves (count, lanes) posteriors in the room.
+  void (*posteriors)(const Scoring& scoring, float* scores);
+  // For each share: count += c, sum += c * x and sum_sq += c * x * x.
+  void (*add)(Span<const Share> shares, Matrix<const float> features, const GmmSums& sums);
+  // scores -= log(1 + exp(anti - scores)), for kMaxWindow frames.
   void (*oppose)(const float* anti, float* scores);
 };
 
@@ -33,6 +60,9 @@ class PackedGmm {
  public:
   PackedGmm(Ints offsets, Doubles weights, Matrix<const double> means, Matrix<const double> variances,
             const std::string& instruction_set);
+  // From what Kaldi stores: means / variances, and 1 / variances.
+  PackedGmm(Ints offsets, Doubles weights, Matrix<const float> scaled_means, Matrix<const float> precisions,
+            const std::string& instruction_set);
 
   size_t dim() const { return dim_; }
   size_t num_pdfs() const { return offsets_.size() - 1; }
@@ -40,20 +70,20 @@ class PackedGmm {
   size_t first_gaussian(int32_t pdf) const { return offsets_[pdf]; }
   size_t size_of(int32_t pdf) const { return offsets_[pdf + 1] - offsets_[pdf]; }
   size_t largest_size() const { return largest_size_; }
-  const float* gaussians_of(int32_t pdf) const { return &packed_[offsets_[pdf] * (2 * dim_ + 1)]; }
+  Span<const float> gaussians_of(int32_t pdf) const {
+    return {&packed_[offsets_[pdf] * (2 * dim_ + 1)], size_of(pdf) * (2 * dim_ + 1)};
+  }
   const SimdKernels& kernels() const { return *kernels_; }
 
  private:
+  template <class T>
+  void prepare(Doubles weights, Matrix<const T> first, Matrix<const T> second, const std::string& instruction_set);
+  void pack(size_t row, double weight, const double* means, const double* variances);
+
   size_t dim_, largest_size_ = 0;
   std::vector<int32_t> offsets_;
-  std::vector<float> packed_;
+  std::unique_ptr<float[], void (*)(void*)> packed_{nullptr, std::free};
   const SimdKernels* kernels_ = nullptr;
-};
-
-// Occupancy-weighted sums, one row per Gaussian.
-struct GmmSums {
-  Span<double> count;
-  Matrix<double> sum, sum_sq;
 };
 
 class GmmScorer : public Scorer {
@@ -62,6 +92,8 @@ class GmmScorer : public Scorer {
   GmmScorer(std::shared_ptr<const PackedGmm> gmm, Matrix<const float> features);
 
   void score_window(int32_t frame, int32_t pdf, float* out) override;
+  void expect(int32_t pdf) override { next_ = gmm_->gaussians_of(pdf); }
+  void score_pairs(Ints frames, Ints pdfs, double* out) override;
   // Adds each weighted (frame, pdf) to `sums`; returns the weighted sum of their scores.
   double accumulate(Ints frames, Ints pdfs, Doubles weights, const GmmSums& sums);
   // For each Gaussian g of each weighted (frame, pdf), adds its share of the weight times
@@ -72,7 +104,10 @@ class GmmScorer : public Scorer {
   void select(Matrix<int32_t> best, Matrix<float> shares);
 
  private:
-  // Calls visit(frame, Gaussian, its share of the weight); returns the weighted sum of the scores.
+  Scoring prepare(int32_t frame, int32_t pdf);
+  template <class Wanted, class Visit>
+  void by_pdf(Ints frames, Ints pdfs, Wanted wanted, Visit visit);
+  // Calls visit(some shares) until all are done; returns the weighted sum of the scores.
   template <class Visit>
   double share_out(Ints frames, Ints pdfs, Doubles weights, double negligible, Visit visit);
 
@@ -81,6 +116,7 @@ class GmmScorer : public Scorer {
   std::unique_ptr<float[]> ring_;  // recent frames, transposed
   std::vector<int32_t> block_in_;  // which block of frames each place in the ring holds
   std::vector<float> posteriors_;  // of the Gaussians in the window scored last
+  Span<const float> next_;
 };
 
 // log(p^2 / (p + q)), where p is a pdf's mixture and q is its weighted anti-model.
@@ -91,12 +127,16 @@ class AntiScorer : public Scorer {
   AntiScorer(std::shared_ptr<const PackedGmm> gmm, std::vector<int32_t> anti, Matrix<const float> features);
 
   void score_window(int32_t frame, int32_t pdf, float* out) override;
+  void expect(int32_t pdf) override { mixtures_.expect(pdf); }
 
  private:
   const SimdKernels& kernels_;
   GmmScorer mixtures_;
   std::vector<int32_t> anti_;
 };
+
+// Of positive values.
+double log_product(Doubles values);
 
 // Throws unless `frames` and `pdfs` pair up and lie within the scorer's range.
 void check_pairs(const Scorer& scorer, Ints frames, Ints pdfs);

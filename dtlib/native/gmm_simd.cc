@@ -35,81 +35,121 @@ struct Lanes : Vectors<N> {
     return __builtin_convertvector(n, Floats) * 0.693147181f + s * series;
   }
 
-  // G Gaussians at once, so that their multiply-adds overlap in the pipeline.
-  template <int G>
-  static DTLIB_INLINE void densities(const float* gaussians, size_t dim, const float* frames,
-                                     size_t stride, float* out) {
-    const size_t size = 2 * dim + 1;
-    Floats distance[G] = {};
-    for (size_t d = 0; d < dim; ++d) {
-      const Floats x = load(frames + d * stride);
+  // G Gaussians on V vectors of frames at once, so that their multiply-adds overlap in the pipeline.
+  template <int V, int G>
+  static DTLIB_INLINE void densities(const Scoring& job, size_t first, const char*& ahead, size_t pace) {
+    const size_t size = 2 * job.dim + 1, step = std::min<size_t>(G * pace, 64);
+    const float *const gaussians = job.gaussians + first * size, *frames = job.frames;
+    Floats distance[G][V] = {};
+    for (size_t d = 0; d < job.dim; ++d, frames += job.stride, ahead += step) {
+      __builtin_prefetch(ahead, 0, 2);
+      Floats x[V];
+#pragma GCC unroll 4
+      for (int v = 0; v < V; ++v) x[v] = load(frames + v * N);
 #pragma GCC unroll 8
       for (int g = 0; g < G; ++g) {
         const float* ab = gaussians + g * size + 1 + 2 * d;
-        const Floats z = x * ab[0] + ab[1];
-        distance[g] += z * z;
+#pragma GCC unroll 4
+        for (int v = 0; v < V; ++v) {
+          const Floats z = x[v] * ab[0] + ab[1];
+          distance[g][v] += z * z;
+        }
       }
     }
 #pragma GCC unroll 8
-    for (int g = 0; g < G; ++g) store(gaussians[g * size] - distance[g], out + g * N);
+    for (int g = 0; g < G; ++g)
+#pragma GCC unroll 4
+      for (int v = 0; v < V; ++v) store(gaussians[g * size] - distance[g][v], job.room + ((first + g) * V + v) * N);
   }
 
-  static DTLIB_INLINE void score(const float* gaussians, size_t count, size_t dim, const float* frames,
-                                 size_t stride, float* posteriors, float* scores) {
-    for (size_t g = 0; g < count;) {
-      const float* next = gaussians + g * (2 * dim + 1);
-      float* out = posteriors + g * N;
-      const size_t left = count - g, take = left > 5 ? (left == 6 ? 3 : 4) : left;
-      switch (take) {
-        case 1: densities<1>(next, dim, frames, stride, out); break;
-        case 2: densities<2>(next, dim, frames, stride, out); break;
-        case 3: densities<3>(next, dim, frames, stride, out); break;
-        case 4: densities<4>(next, dim, frames, stride, out); break;
-        default: densities<5>(next, dim, frames, stride, out);
+  template <int V, bool kPosteriors>
+  static DTLIB_INLINE void score(const Scoring job, float* scores) {
+    constexpr size_t most = V > 2 ? 2 : 5;  // what sixteen registers hold
+    const size_t count = job.count;
+    const char* ahead = reinterpret_cast<const char*>(job.next.size ? job.next.data : job.gaussians);
+    const size_t pace = job.next.size ? 1 + 4.0f * job.next.size / (1.0f + count * job.dim) : 0;
+    for (size_t g = 0, take; g < count; g += take) {
+      const size_t left = count - g;
+      take = left <= most ? left : most < 4 ? most : left == 6 ? 3 : 4;
+      if (take == 1) densities<V, 1>(job, g, ahead, pace);
+      else if (take == 2 || most == 2) densities<V, 2>(job, g, ahead, pace);
+      else if (take == 3) densities<V, 3>(job, g, ahead, pace);
+      else if (take == 4) densities<V, 4>(job, g, ahead, pace);
+      else densities<V, most>(job, g, ahead, pace);
+    }
+    auto at = [&](size_t g, int v) { return job.room + (g * V + v) * N; };
+    Floats best[V], total[V] = {};
+    for (int v = 0; v < V; ++v) best[v] = load(at(0, v));
+    for (size_t g = 1; g < count; ++g)
+      for (int v = 0; v < V; ++v) best[v] = max(best[v], load(at(g, v)));
+    for (size_t g = 0; g < count; ++g)
+      for (int v = 0; v < V; ++v) {
+        const Floats share = exp(load(at(g, v)) - best[v]);
+        if (kPosteriors) store(share, at(g, v));
+        total[v] += share;
       }
-      g += take;
+    for (int v = 0; v < V; ++v) {
+      const Floats scale = 1.0f / total[v];
+      for (size_t g = 0; kPosteriors && g < count; ++g) store(load(at(g, v)) * scale, at(g, v));
+      store(best[v] + log(total[v]), scores + v * N);
     }
-    Floats best = load(posteriors), total = {};
-    for (size_t g = 1; g < count; ++g) best = max(best, load(posteriors + g * N));
-    for (size_t g = 0; g < count; ++g) {
-      const Floats share = exp(load(posteriors + g * N) - best);
-      store(share, posteriors + g * N);
-      total += share;
-    }
-    const Floats scale = 1.0f / total;
-    for (size_t g = 0; g < count; ++g) store(load(posteriors + g * N) * scale, posteriors + g * N);
-    store(best + log(total), scores);
   }
 
   // The larger term comes out of the logarithm, so no ratio of the two can overflow.
   static DTLIB_INLINE void oppose(const float* anti, float* scores) {
-    const Floats own = load(scores), excess = load(anti) - own;
-    store(own - (max(excess, Floats{}) + log(1.0f + exp(-max(excess, -excess)))), scores);
+    for (int i = 0; i < kMaxWindow; i += N) {
+      const Floats own = load(scores + i), excess = load(anti + i) - own;
+      store(own - (max(excess, Floats{}) + log(1.0f + exp(-max(excess, -excess)))), scores + i);
+    }
   }
 };
 
-DTLIB_INLINE void add(double weight, const double* __restrict x, size_t dim, double* __restrict sum,
-                      double* __restrict sum_sq) {
-  for (size_t d = 0; d < dim; ++d) {
-    sum[d] += weight * x[d];
-    sum_sq[d] += weight * x[d] * x[d];
+typedef double TwoDoubles __attribute__((vector_size(16)));
+typedef double FourDoubles __attribute__((vector_size(32)));
+
+// The sums of a large model are far from the cache, so a row is fetched some shares ahead.
+template <class Double>
+DTLIB_INLINE void add(Span<const Share> shares, Matrix<const float> features, const GmmSums sums) {
+  constexpr size_t W = sizeof(Double) / sizeof(double);
+  const size_t dim = features.cols;
+  for (size_t i = 0; i < shares.size; ++i) {
+    const auto [frame, row, count] = shares[i];
+    const int32_t soon = shares[std::min(i + 12, shares.size - 1)].row;
+    const float* __restrict x = features[frame];
+    double *__restrict sum = sums.sum[row], *__restrict sum_sq = sums.sum_sq[row];
+    const double *const next_sum = sums.sum[soon], *const next_sum_sq = sums.sum_sq[soon];
+    __builtin_prefetch(&sums.count[soon]);
+    sums.count[row] += count;
+    size_t d = 0;
+    for (; d + W <= dim; d += W) {
+      __builtin_prefetch(next_sum + d), __builtin_prefetch(next_sum_sq + d);
+      Double first, second, value;
+      std::memcpy(&first, sum + d, sizeof first), std::memcpy(&second, sum_sq + d, sizeof second);
+      if constexpr (W == 2) value = Double{x[d], x[d + 1]};
+      else value = Double{x[d], x[d + 1], x[d + 2], x[d + 3]};
+      first += count * value, second += count * value * value;
+      std::memcpy(sum + d, &first, sizeof first), std::memcpy(sum_sq + d, &second, sizeof second);
+    }
+    __builtin_prefetch(next_sum + dim - 1), __builtin_prefetch(next_sum_sq + dim - 1);
+    for (; d < dim; ++d) sum[d] += count * x[d], sum_sq[d] += count * x[d] * x[d];
   }
 }
 
-#define DTLIB_KERNELS(name, lanes, attributes)                                                     \
-  attributes void score_##name(const float* gaussians, size_t count, size_t dim,                   \
-                               const float* frames, size_t stride, float* posteriors,              \
-                               float* scores) {                                                    \
-    Lanes<lanes>::score(gaussians, count, dim, frames, stride, posteriors, scores);                \
-  }                                                                                                \
-  attributes void add_##name(double weight, const double* x, size_t dim, double* sum,              \
-                             double* sum_sq) {                                                     \
-    add(weight, x, dim, sum, sum_sq);                                                              \
-  }                                                                                                \
-  attributes void oppose_##name(const float* anti, float* scores) {                                \
-    Lanes<lanes>::oppose(anti, scores);                                                            \
-  }                                                                                                \
-  const SimdKernels name{#name, lanes, score_##name, add_##name, oppose_##name};
+#define DTLIB_KERNELS(name, lanes, attributes)                                                             \
+  attributes void score_##name(const Scoring& scoring, float* scores) {                                    \
+    Lanes<lanes>::score<kMaxWindow / lanes, false>(scoring, scores);                                       \
+  }                                                                                                        \
+  attributes void score_few_##name(const Scoring& scoring, float* scores) {                                \
+    Lanes<lanes>::score<1, false>(scoring, scores);                                                        \
+  }                                                                                                        \
+  attributes void posteriors_##name(const Scoring& scoring, float* scores) {                               \
+    Lanes<lanes>::score<1, true>(scoring, scores);                                                         \
+  }                                                                                                        \
+  attributes void add_##name(Span<const Share> shares, Matrix<const float> features, const GmmSums& sums) { \
+    add<std::conditional_t<lanes == 4, TwoDoubles, FourDoubles>>(shares, features, sums);                                \
+  }                                                                                                        \
+  attributes void oppose_##name(const float* anti, float* scores) { Lanes<lanes>::oppose(anti, scores); }  \
+  const SimdKernels name{#name, lanes, score_##name, score_few_##name, posteriors_##name, add_##name, oppose_##name};
 
 DTLIB_KERNELS(portable, 4, )
 // The AVX-512 code on any processor, so that it can be tested where there is no AVX-512.

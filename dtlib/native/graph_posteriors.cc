@@ -18,19 +18,23 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
   // Labels are the graph's distinct ids, numbered from 0.
   std::vector<Arc> emitting, epsilons;
   std::vector<int32_t> label_of_id(column_of_id.size, -1), ids, columns;
-  for (int32_t state : graph.epsilon_order)
-    for (const SearchGraph::IncomingArc& arc : graph.into(state)) {
-      require(!arc.id || (in_range(arc.id, column_of_id.size) && in_range(column_of_id[arc.id], scores.cols)),
+  for (int32_t state : graph.epsilon_order()) {
+    const SearchGraph::Arcs arcs = graph.emitting(state), others = graph.epsilons(state);
+    for (int32_t i = 0; i < arcs.size; ++i) {
+      const int32_t id = graph.labels(arcs.first + i).id;
+      require(in_range(id, column_of_id.size) && in_range(column_of_id[id], scores.cols),
               "the graph has a transition-id with no score");
-      if (arc.id && label_of_id[arc.id] < 0) {
-        label_of_id[arc.id] = ids.size();
-        ids.push_back(arc.id);
-        columns.push_back(column_of_id[arc.id]);
+      if (label_of_id[id] < 0) {
+        label_of_id[id] = ids.size();
+        ids.push_back(id);
+        columns.push_back(column_of_id[id]);
       }
-      (arc.id ? emitting : epsilons).push_back({arc.source, state, arc.id ? label_of_id[arc.id] : 0, std::exp(-Real(arc.cost))});
+      emitting.push_back({state, arcs.targets()[i], label_of_id[id], std::exp(-Real(arcs.cost(i)))});
     }
+    for (int32_t i = 0; i < others.size; ++i) epsilons.push_back({state, others.targets()[i], 0, std::exp(-Real(others.cost(i)))});
+  }
 
-  const size_t num_frames = scores.rows, num_states = graph.final_cost.size();
+  const size_t num_frames = scores.rows, num_states = graph.num_states();
   std::vector<Real> likelihoods(num_frames * scores.cols), alphas((num_frames + 1) * num_states);
   auto rescale = [&](Real* values) {
     Real sum = 0;
@@ -42,7 +46,7 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
   };
 
   double forward = 0, backward = 0, offset = 0;
-  alphas[graph.start] = 1;
+  alphas[graph.start()] = 1;
   for (size_t frame = 0;; ++frame) {
     Real* alpha = &alphas[frame * num_states];
     for (const Arc& arc : epsilons) alpha[arc.target] += alpha[arc.source] * arc.weight;
@@ -58,7 +62,7 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
   std::vector<Real> beta(num_states), earlier(num_states), shares(ids.size());
   Real at_end = 0;
   for (size_t s = 0; s < num_states; ++s)
-    at_end += alphas[num_frames * num_states + s] * (beta[s] = std::exp(-Real(graph.final_cost[s])));
+    at_end += alphas[num_frames * num_states + s] * (beta[s] = std::exp(-Real(graph.final_cost(s))));
   forward += std::log(at_end);
 
   *out = {};
@@ -85,7 +89,7 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
         out->weights.push_back(shares[label] / sum);
       }
   }
-  backward += std::log(beta[graph.start]);
+  backward += std::log(beta[graph.start()]);
   if (!(std::abs(forward - backward) < 1e-6)) return std::nullopt;
   std::reverse(out->frames.begin(), out->frames.end());
   std::reverse(out->ids.begin(), out->ids.end());
@@ -98,9 +102,9 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
 double graph_forward_backward(const SearchGraph& graph, Matrix<const double> scores, Ints column_of_id,
                               double threshold, SparsePosteriors* posteriors) {
   require(scores.cols > 0, "there are no scores");
-  require((scores.rows + 1.0) * graph.final_cost.size() < 1 << 28,
+  require((scores.rows + 1.0) * graph.num_states() < 1 << 28,
           "the graph is too large for exact forward-backward: states times frames exceed 2^28");
-  if (graph.start >= 0) {
+  if (graph.start() >= 0) {
     if (auto total = sum_paths<double>(graph, scores, column_of_id, threshold, posteriors)) return *total;
     if (auto total = sum_paths<long double>(graph, scores, column_of_id, threshold, posteriors)) return *total;
   }

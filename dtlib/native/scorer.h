@@ -35,6 +35,15 @@ class Scorer {
     return values[frame - start_[pdf]];
   }
 
+  // Says which pdf follows the next to be scored.
+  virtual void expect(int32_t) {}
+  // The scores of pairs that are in range, and are best in order of frame.
+  virtual void score_pairs(Ints frames, Ints pdfs, double* out) {
+    for (size_t i = 0; i < frames.size; ++i) out[i] = score(frames[i], pdfs[i]);
+  }
+  // All of a frame's scores, if they are at hand.
+  virtual const float* row(int32_t) const { return nullptr; }
+
   // Scores window() frames from `frame` on. Values past the last frame mean nothing.
   virtual void score_window(int32_t frame, int32_t pdf, float* out) = 0;
 
@@ -51,6 +60,7 @@ class MatrixScorer : public Scorer {
   explicit MatrixScorer(Matrix<const float> scores)
       : Scorer(scores.rows, scores.cols, 1), scores_(scores) {}
   void score_window(int32_t frame, int32_t pdf, float* out) override { *out = scores_[frame][pdf]; }
+  const float* row(int32_t frame) const override { return scores_[frame]; }
 
  private:
   Matrix<const float> scores_;

@@ -1,48 +1,16 @@
 // Searching a graph whose input labels are transition-ids.
 #pragma once
 
-#include "fst.h"
 #include "lattice.h"
 #include "scorer.h"
+#include "search_graph.h"
 
 namespace dtlib {
-
-// A graph laid out for search. It can be shared among threads.
-struct SearchGraph {
-  SearchGraph(const FstView& fst, Ints pdf_of_id);
-
-  struct Arc {
-    int32_t target, pdf;
-    float cost;
-  };
-  struct IncomingArc {
-    int32_t source, id, pdf, word;  // id 0 consumes no frame
-    float cost;
-  };
-  struct State {
-    int32_t first_arc, first_epsilon, first_incoming;  // the arcs that emit come first
-  };
-
-  // Few states have more arcs, and so many can be read from any state's first: `arcs` is padded.
-  static constexpr int32_t kUsualArcs = 3;
-
-  int32_t start;
-  size_t num_pdfs = 0;
-  std::vector<float> final_cost;
-  std::vector<State> states;  // and one more, which marks the ends
-  std::vector<Arc> arcs;
-  std::vector<IncomingArc> incoming;
-  std::vector<int32_t> epsilon_order;  // the states, each after all that reach it with no frame
-
-  Span<const IncomingArc> into(int32_t state) const {
-    const int32_t first = states[state].first_incoming;
-    return {incoming.data() + first, size_t(states[state + 1].first_incoming - first)};
-  }
-};
 
 struct SearchOptions {
   float acoustic_scale, beam, lattice_beam;
   size_t max_active, min_active;
+  size_t tokens_kept = 6 << 20;  // beyond so many, those that can be on no lattice are sought and dropped
 };
 
 struct SearchResult {

@@ -17,7 +17,7 @@ from dtlib.io.origins import folder_behind, model_folder_of, numbered, phone_dif
 if TYPE_CHECKING:
     from dtlib.hmm.transitions import TransitionModel
     from dtlib.io.jobs import Job
-    from dtlib.search.fst import Fst
+    from dtlib.search.decoder import Graph
 
 __all__: list[str] = []
 
@@ -110,7 +110,7 @@ def conflicts(
     transitions: TransitionModel | None = None,
     *,
     job: Job | None = None,
-    graph: Fst | None = None,
+    graph: Graph | None = None,
 ) -> Iterator[str]:
     """Each way in which the parts do not belong together, as a sentence that names two of them.
 

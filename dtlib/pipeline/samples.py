@@ -23,13 +23,14 @@ from dtlib.io.specifiers import ReadSpecifier
 from dtlib.io.tables import read_table
 from dtlib.io.text import read_lines, read_symbols, read_transcripts
 from dtlib.io.transitions import TOPOLOGY, TRANSITION_MODEL
+from dtlib.search.fst import Fst
 from dtlib.types import Ints
 
 if TYPE_CHECKING:
     from dtlib.hmm.tree import Tree
     from dtlib.lattice.arrays import Lattice
     from dtlib.pipeline.belonging import Parts
-    from dtlib.search.fst import Fst
+    from dtlib.search.decoder import Graph
 
 __all__: list[str] = []
 
@@ -84,21 +85,29 @@ def samples_in(archive: Path, kind: str, count: int | None) -> Iterator[Sample]:
             yield Sample.of_lattice(archive, key, lattice)
 
 
-def walks_through(graph: Fst, file: object) -> Iterator[Sample]:
+def _arcs_from(graph: Fst | Graph, state: int, most: int = 300) -> list[tuple[int, int, int]]:
+    """The input, output and target of each."""
+    if not isinstance(graph, Fst):
+        return graph._native.arcs_from(state, most)
+    first, end = graph.offsets[state : state + 2].tolist()
+    columns = (a[first:end][:most].tolist() for a in (graph.input, graph.output, graph.target))
+    return list(zip(*columns, strict=True))
+
+
+def walks_through(graph: Fst | Graph, file: object) -> Iterator[Sample]:
     """Paths of some length from the start, the same on every run. They take each self-loop."""
-    chance = 1
-    for _ in range(_WALKS if graph.start >= 0 else 0):
-        state, arcs = graph.start, []
+    chance, start = 1, graph.start if isinstance(graph, Fst) else graph._native.start
+    for _ in range(_WALKS if start >= 0 else 0):
+        state, path = start, []
         for _ in range(_MOVES_IN_A_WALK):
-            first, end = graph.offsets[state : state + 2].tolist()
-            targets = list(enumerate(graph.target[first : min(end, first + 300)].tolist(), first))
-            arcs += 2 * [arc for arc, target in targets if target == state][:1]
-            if not (onward := [entry for entry in targets if entry[1] != state]):
+            arcs = _arcs_from(graph, state)
+            path += 2 * [arc for arc in arcs if arc[2] == state][:1]
+            if not (onward := [arc for arc in arcs if arc[2] != state]):
                 break
             chance = chance * 48271 % 2147483647  # importing a generator would take longer
-            arc, state = onward[chance % len(onward)]
-            arcs.append(arc)
-        ids, words = graph.input[arcs], graph.output[arcs]
+            path.append(onward[chance % len(onward)])
+            state = path[-1][2]
+        ids, words, _ = np.array(path, np.int32).reshape(-1, 3).T
         # A word's label may come before its phones.
         yield Sample("graph", file, None, ids[ids != 0], tuple(words[words != 0].tolist()[:-2]))
 
@@ -251,7 +260,14 @@ class Trial:
             f"with {len(theirs)} and {len(ours)} phones"
         )
 
-    def _verdicts(self, graph: Fst | None) -> Iterator[str | None]:
+    def _read_graph(self, name: str) -> Fst | Graph:
+        """One that does not fit the model is read all the same, so that the walks can say how."""
+        from dtlib.io.fsts import FST
+        from dtlib.io.search_graphs import shared_graph
+
+        return shared_graph(name, self._transitions) or read_object(name, FST)
+
+    def _verdicts(self, graph: Graph | None) -> Iterator[str | None]:
         parts, lang = self._parts, self._parts.lang
         unstamped = parts.home is not None and not (parts.home / "phones.txt").exists()
         if lang and unstamped:
@@ -266,9 +282,7 @@ class Trial:
             if lang and word_table_of(parts.lattices) is None:
                 yield self.of_lattice_words(parts.lattices, lang)
         if parts.graph:
-            from dtlib.io.fsts import FST
-
-            walks = list(walks_through(graph or read_object(parts.graph, FST), parts.graph))
+            walks = list(walks_through(graph or self._read_graph(parts.graph), parts.graph))
             yield (found := self.first_misfit(walks))
             bare = not found and not Path(parts.graph).with_name("words.txt").exists()
             phone = self._transitions.phone  # a phone graph puts out these instead
@@ -279,5 +293,5 @@ class Trial:
                     "another word table or phone set. Put its own words.txt beside it"
                 )
 
-    def conflicts(self, graph: Fst | None = None) -> Iterator[str]:
+    def conflicts(self, graph: Graph | None = None) -> Iterator[str]:
         return filter(None, self._verdicts(graph))

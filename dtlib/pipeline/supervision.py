@@ -9,9 +9,9 @@ from dtlib.errors import InputError, blame
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import Tree
 from dtlib.io.encoding import read_object
-from dtlib.io.fsts import FST
 from dtlib.io.jobs import WHOLE, Job
 from dtlib.io.lang import LangDirectory
+from dtlib.io.search_graphs import load_graph
 from dtlib.io.trees import TREE
 from dtlib.pipeline.belonging import Parts, conflicts, refuse
 from dtlib.pipeline.corpus import Corpus
@@ -33,10 +33,8 @@ def read_graph_among(
     parts: Parts, name: str | Path, transitions: TransitionModel, job: Job = WHOLE
 ) -> Graph:
     """The same, checked against the other parts too."""
-    fst = read_object(name, FST)
-    with blame(name):
-        graph = Graph(fst, transitions)
-    refuse(conflicts(parts._replace(graph=str(name)), transitions, job=job, graph=fst))
+    graph = load_graph(name, transitions)
+    refuse(conflicts(parts._replace(graph=str(name)), transitions, job=job, graph=graph))
     return graph
 
 

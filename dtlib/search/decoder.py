@@ -18,6 +18,7 @@ from dtlib.types import Floats, Ints
 __all__ = ["Beams", "Decoded", "Graph"]
 
 _UNLIMITED = 1 << 30
+_TOKENS_KEPT = 6 << 20  # 48 MB; beyond that, a search drops those that can be on no lattice
 
 
 @dataclass(frozen=True)
@@ -48,11 +49,11 @@ class Graph:
 
     def __init__(self, fst: Fst, transitions: TransitionModel) -> None:
         self.fst, self.transitions = fst, transitions
-        self._native = _kernels.SearchGraph(fst._native, transitions.pdf)
+        self._native = _kernels.SearchGraph(_kernels.lay_out(fst._native, transitions.pdf))
 
     def decode(self, scores: FrameScores, beams: Beams) -> Decoded:
         """A lattice with the best path of each word sequence within the lattice beam."""
-        limits = beams.beam, beams.lattice_beam, beams.max_active, beams.min_active
+        limits = beams.beam, beams.lattice_beam, beams.max_active, beams.min_active, _TOKENS_KEPT
         arrays, reached_final = _kernels.beam_search(
             self._native, _native_scorer(scores), beams.acoustic_scale, *limits
         )
@@ -72,7 +73,7 @@ class Graph:
         scorer = _native_scorer(scores)
         for beam in beams:
             arrays, reached_final = _kernels.beam_search(
-                self._native, scorer, acoustic_scale, beam, 0, _UNLIMITED, 0
+                self._native, scorer, acoustic_scale, beam, 0, _UNLIMITED, 0, _TOKENS_KEPT
             )
             if reached_final:
                 return Lattice(*arrays)

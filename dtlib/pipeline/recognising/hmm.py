@@ -17,11 +17,11 @@ from dtlib.gmm.adaptation import UPDATE_TYPES, FmllrAccumulator, best_transforms
 from dtlib.io.acoustic_models import ANY_MODEL
 from dtlib.io.encoding import read_object
 from dtlib.io.features import read_pipeline
-from dtlib.io.fsts import FST
 from dtlib.io.lang import LangDirectory, parse_phone_list
 from dtlib.io.mfcc_options import read_mfcc_options
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.recognisers import MANIFEST, Manifest
+from dtlib.io.search_graphs import load_graph
 from dtlib.io.spool import Spool
 from dtlib.io.text import read_lines, split_words
 from dtlib.lattice.arrays import Lattice
@@ -90,9 +90,7 @@ class HmmSystem:
 
     @cached_property
     def _graph(self) -> Graph:
-        fst = read_object(self._lang.path / "HCLG.fst", FST)
-        with blame(self._lang.path / "HCLG.fst"):
-            return Graph(fst, self._model.transitions)
+        return load_graph(self._lang.path / "HCLG.fst", self._model.transitions)
 
     def front_end(self, samples: Samples, rate: int, /) -> Features:
         return self._mfcc(samples, rate)
