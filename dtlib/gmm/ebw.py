@@ -5,13 +5,13 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtlib.errors import InputError
+from dtlib.gmm._narrow import Pair, blocks
 from dtlib.gmm.model import Gmm
 from dtlib.gmm.stats import GmmStats
 from dtlib.types import Bools, Floats
 
 __all__ = ["EbwResult", "ebw_update", "ebw_weights", "smallest_safe_d", "smoothed_to_ml"]
 
-_BLOCK = 1024  # Gaussians updated at a time, so that the temporaries stay in the cache
 _WEIGHT_ITERATIONS = 50
 _MIN_WEIGHT = 1e-5
 _MIN_COUNT_FOR_WEIGHTS = 10.0  # of a pdf, when no smoothing steadies its weights
@@ -79,27 +79,46 @@ def ebw_update(
     chooses among means, variances and weights. `step_size` divides E and `tau`, and below one it
     also raises the bound on D and shortens the move of the weights.
     """
+    smoothing = None if ml is None else (ml, ml_tau)
+    return _update(gmm, num, den, smoothing, e, tau, weight_tau, flags, step_size)
+
+
+def _update(
+    gmm: Gmm,
+    num: GmmStats,
+    den: GmmStats,
+    smoothing: tuple[GmmStats, float] | None,
+    e: float,
+    tau: float,
+    weight_tau: float,
+    flags: str,
+    step_size: float,
+    into: Pair | None = None,
+) -> EbwResult:
+    """The result goes `into` matrices as a file holds them, if given. They may be the old ones."""
     if set(flags) - set("mvw"):
         raise InputError(f"the update flags '{flags}' may hold only m, v and w")
     weights = ebw_weights(gmm, num.count, den.count, weight_tau) if "w" in flags else gmm.weights
     caution = max(1.0, 1 / step_size)
     weights = weights + (1 - 1 / caution) * (gmm.weights - weights)
-    means, variances = np.empty(gmm.means.shape), np.empty(gmm.means.shape)
+    first, second = into or np.empty((2, *gmm._shape))
     updated, at_bound = np.empty((2, gmm.num_gaussians), np.bool_)
-    for rows in (slice(first, first + _BLOCK) for first in range(0, gmm.num_gaussians, _BLOCK)):
+    for rows in blocks(gmm.num_gaussians):
         size = np.array([0, len(weights[rows])], np.int32)
-        block = Gmm(size, gmm.weights[rows], gmm.means[rows], gmm.variances[rows])
-        positive = _rows(num, rows)
-        if ml is not None:
-            positive = smoothed_to_ml(positive, _rows(ml, rows), ml_tau)
-        means[rows], variances[rows], updated[rows], at_bound[rows] = _ebw_gaussians(
+        block, positive = Gmm(size, gmm.weights[rows], *gmm._wide(rows)), _rows(num, rows)
+        if smoothing is not None:
+            positive = smoothed_to_ml(positive, _rows(smoothing[0], rows), smoothing[1])
+        means, variances, updated[rows], at_bound[rows] = _ebw_gaussians(
             block, positive, _rows(den, rows), e, tau, flags, step_size
         )
-    return EbwResult(Gmm(gmm.offsets, weights, means, variances), updated, at_bound)
+        first[rows], second[rows] = Gmm._narrowed(means, variances) if into else (means, variances)
+    if into:
+        return EbwResult(Gmm._of_stored(gmm.offsets, weights, into), updated, at_bound)
+    return EbwResult(Gmm(gmm.offsets, weights, first, second), updated, at_bound)
 
 
 def _rows(stats: GmmStats, rows: slice) -> GmmStats:
-    return GmmStats(stats.count[rows], stats.sum[rows], stats.sum_sq[rows])
+    return GmmStats(stats.count[rows], *stats._wide(rows))
 
 
 def _ebw_gaussians(

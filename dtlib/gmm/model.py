@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from dtlib.errors import InputError
+from dtlib.gmm._narrow import Narrow, Pair
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.native import _kernels
 from dtlib.scores import FrameScores
@@ -16,13 +17,35 @@ __all__ = ["Gmm", "GmmModel"]
 
 
 @dataclass(frozen=True, eq=False)
-class Gmm:
+class Gmm(Narrow):
     """All Gaussians in one set of arrays; pdf p owns the rows from offsets[p] to offsets[p + 1]."""
 
     offsets: Ints  # (pdfs + 1,)
     weights: Floats  # (gaussians,)
     means: Floats  # (gaussians, dim)
     variances: Floats  # (gaussians, dim)
+
+    _MATRICES = "means", "variances"
+
+    @staticmethod
+    def _widened(first: Features, second: Features) -> tuple[Floats, Floats]:
+        """Files hold means / variances, and 1 / variances."""
+        with np.errstate(all="ignore"):  # the check names the pdf that is at fault
+            variances = np.reciprocal(second, dtype=np.float64)
+            return first * variances, variances
+
+    @staticmethod
+    def _narrowed(means: Floats, variances: Floats) -> Pair:
+        precisions = 1 / variances
+        return (means * precisions).astype(np.float32), precisions.astype(np.float32)
+
+    @classmethod
+    def _of_stored(cls, offsets: Ints, weights: Floats, stored: Pair) -> "Gmm":
+        (lowest, highest), (least, most) = ((a.min(initial=1), a.max(initial=1)) for a in stored)
+        finite = np.isfinite([lowest, highest, most, weights.sum()]).all()
+        if finite and least > 0 and (weights >= 0).all() and np.diff(offsets).all():
+            return cls._of_narrow(stored, offsets=offsets, weights=weights)
+        return cls(offsets, weights, *cls._widened(*stored))
 
     def __post_init__(self) -> None:
         if (self.sizes < 1).any():
@@ -38,7 +61,7 @@ class Gmm:
 
     @property
     def dim(self) -> int:
-        return int(self.means.shape[1])
+        return self._shape[1]
 
     @property
     def num_pdfs(self) -> int:
@@ -71,6 +94,8 @@ class Gmm:
     @cached_property
     def _packed(self) -> _kernels.PackedGmm:
         isa = os.environ.get("DTLIB_SIMD", "")
+        if stored := self._stored:
+            return _kernels.PackedGmm(self.offsets, self.weights, stored, isa)
         return _kernels.PackedGmm(self.offsets, self.weights, self.means, self.variances, isa)
 
     def scores(self, features: Features) -> FrameScores:

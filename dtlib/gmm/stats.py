@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from dtlib.errors import InputError
+from dtlib.gmm._narrow import Narrow
 from dtlib.gmm.model import Gmm, GmmModel
 from dtlib.native import _kernels
 from dtlib.posteriors import Posteriors
@@ -16,16 +17,22 @@ __all__ = ["GmmStats", "ModelStats"]
 
 
 @dataclass(frozen=True, eq=False)
-class GmmStats:
+class GmmStats(Narrow):
     """Occupancy-weighted sums, one row per Gaussian."""
 
     count: Floats  # (gaussians,)
     sum: Floats  # (gaussians, dim)
     sum_sq: Floats  # (gaussians, dim)
 
+    _MATRICES = "sum", "sum_sq"
+
+    @staticmethod
+    def _widened(first: Features, second: Features) -> tuple[Floats, Floats]:
+        return first.astype(np.float64), second.astype(np.float64)
+
     @classmethod
     def zeros(cls, gmm: Gmm) -> GmmStats:
-        shape = gmm.means.shape
+        shape = gmm._shape
         return cls(np.zeros(shape[0]), np.zeros(shape), np.zeros(shape))
 
     @classmethod
@@ -35,7 +42,9 @@ class GmmStats:
         return cls(count, column * gmm.means, column * (gmm.variances + gmm.means**2))
 
     def __add__(self, other: GmmStats) -> GmmStats:
-        return GmmStats(self.count + other.count, self.sum + other.sum, self.sum_sq + other.sum_sq)
+        ours, theirs = (stats._stored or (stats.sum, stats.sum_sq) for stats in (self, other))
+        sums = (np.add(a, b, dtype=np.float64) for a, b in zip(ours, theirs, strict=True))
+        return GmmStats(self.count + other.count, *sums)
 
     def __sub__(self, other: GmmStats) -> GmmStats:
         return GmmStats(self.count - other.count, self.sum - other.sum, self.sum_sq - other.sum_sq)
@@ -91,7 +100,7 @@ class ModelStats:
 
     def _check_layout(self, offsets: Ints, dim: int, num_ids: int, other: str) -> None:
         text = "{} pdfs, {} Gaussians, dimension {} and {} transition-ids"
-        own = len(self.offsets) - 1, *self.gaussians.sum.shape, len(self.transitions) - 1
+        own = len(self.offsets) - 1, *self.gaussians._shape, len(self.transitions) - 1
         theirs = len(offsets) - 1, offsets[-1], dim, num_ids
         if own != theirs:
             raise InputError(
@@ -105,7 +114,7 @@ class ModelStats:
             )
 
     def __add__(self, other: ModelStats) -> ModelStats:
-        dim, num_ids = self.gaussians.sum.shape[1], len(self.transitions) - 1
+        dim, num_ids = self.gaussians._shape[1], len(self.transitions) - 1
         other._check_layout(self.offsets, dim, num_ids, "the others have")
         return ModelStats(
             self.offsets,

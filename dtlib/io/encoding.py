@@ -285,6 +285,14 @@ class Writer:
     def __init__(self, binary: bool) -> None:
         self.binary = binary
         self._pieces: list[bytes] = []
+        self._output: Output | None = None
+
+    def _drain(self) -> None:
+        """If the bytes are for a stream, send them on, so that a large object is not held twice."""
+        if self._output is not None:
+            for first in range(0, len(self._pieces), 1024):
+                self._output.write(b"".join(self._pieces[first : first + 1024]))
+            self._pieces.clear()
 
     def getvalue(self) -> bytes:
         return b"".join(self._pieces)
@@ -347,8 +355,9 @@ class Format(Generic[_T]):
     def encode(self, value: _T, binary: bool = True) -> bytes:
         return self._written(value, binary).getvalue()
 
-    def _written(self, value: _T, binary: bool) -> Writer:
+    def _written(self, value: _T, binary: bool, output: Output | None = None) -> Writer:
         writer = Writer(binary)
+        writer._output = output
         if binary and self.marked:
             writer.raw(_BINARY_MARK)
         self.write(writer, value)
@@ -373,7 +382,4 @@ def read_object(name: Name, form: Format[_T]) -> _T:
 
 def write_object(name: Name, form: Format[_T], value: _T, binary: bool = True) -> None:
     with Output(name) as output:
-        # In batches, so that a large model is not in memory once more as a whole.
-        pieces = form._written(value, binary)._pieces
-        for first in range(0, len(pieces), 1024):
-            output.write(b"".join(pieces[first : first + 1024]))
+        form._written(value, binary, output)._drain()

@@ -1,14 +1,18 @@
 """Kaldi's GMM acoustic models, such as `final.mdl`."""
 
 from collections.abc import Sequence
+from functools import partial
 
 import numpy as np
 
 from dtlib.errors import InputError
 from dtlib.gmm.model import Gmm, GmmModel
+from dtlib.io._records import matrix, read_records, vector, write_records
 from dtlib.io.encoding import Format, Reader, Writer
 from dtlib.io.matrices import MATRIX, VECTOR, Array
 from dtlib.io.transitions import TRANSITION_MODEL
+from dtlib.native import _kernels
+from dtlib.types import Features
 
 __all__ = ["GMM", "GMM_MODEL", "MAX_PDFS", "UBM", "anti_model_follows"]
 
@@ -33,39 +37,44 @@ def _read_mixture(reader: Reader) -> _Mixture:
     return weights, scaled_means, precisions
 
 
-def _joined(mixtures: Sequence[_Mixture], dim: int) -> Gmm:
-    if not mixtures:
-        raise InputError("the model has no pdfs")
-    for pdf, (_, means, _) in enumerate(mixtures):
-        if means.shape[1] != dim:
-            raise InputError(f"pdf {pdf} has dimension {means.shape[1]} but the model has {dim}")
-    weights, means, variances = (
-        np.concatenate(part, dtype=np.float64) for part in zip(*mixtures, strict=True)
+def _frame(dim: int, size: int) -> tuple[bytes, ...]:
+    return (
+        b"<DiagGMM> <GCONSTS> " + vector(size),
+        b"<WEIGHTS> " + vector(size),
+        b"<MEANS_INVVARS> " + matrix(size, dim),
+        b"<INV_VARS> " + matrix(size, dim),
+        b"</DiagGMM> ",
     )
-    with np.errstate(all="ignore"):  # Gmm names the pdf that is at fault
-        np.reciprocal(variances, out=variances)
-        means *= variances
-    offsets = np.cumsum([0, *(len(mixture[0]) for mixture in mixtures)], dtype=np.int32)
-    return Gmm(offsets, weights, means, variances)
+
+
+def _joined(sizes: list[int], parts: Sequence[_Mixture]) -> Gmm:
+    if not sizes:
+        raise InputError("the model has no pdfs")
+    offsets = np.cumsum([0, *sizes], dtype=np.int32)
+    columns = (np.concatenate(c) if len(c) > 1 else c[0] for c in zip(*parts, strict=True))
+    weights, scaled_means, precisions = columns
+    weights = weights.astype(np.float64)
+    if scaled_means.dtype == precisions.dtype == np.float32:
+        return Gmm._of_stored(offsets, weights, (scaled_means, precisions))
+    return Gmm(offsets, weights, *Gmm._widened(scaled_means, precisions))
 
 
 def _write_mixtures(writer: Writer, gmm: Gmm) -> None:
+    def arrays_of(rows: slice) -> tuple[Features, ...]:
+        stored, weights = gmm._stored, gmm.weights[rows]
+        pair = (stored[0][rows], stored[1][rows]) if stored else Gmm._narrowed(*gmm._wide(rows))
+        return _kernels.gaussian_constants(weights, *pair), weights.astype(np.float32), *pair
+
+    if writer.binary:
+        write_records(writer, gmm.offsets, partial(_frame, gmm.dim), arrays_of)
+        return
+    tokens = b"<GCONSTS>", b"<WEIGHTS>", b"<MEANS_INVVARS>", b"<INV_VARS>"
     for rows in map(gmm.rows_of, range(gmm.num_pdfs)):
-        weights, means, variances = gmm.weights[rows], gmm.means[rows], gmm.variances[rows]
-        precisions = 1 / variances
-        scaled_means = means * precisions
-        normaliser = (np.log(2 * np.pi * variances) + means * scaled_means).sum(axis=1)
-        fields = {
-            b"<GCONSTS>": np.log(np.maximum(weights, 1e-300)) - normaliser / 2,
-            b"<WEIGHTS>": weights,
-            b"<MEANS_INVVARS>": scaled_means,
-            b"<INV_VARS>": precisions,
-        }
         writer.token(b"<DiagGMM>")
         writer.newline()
-        for token, values in fields.items():
+        for token, values in zip(tokens, arrays_of(rows), strict=True):
             writer.token(token)
-            (VECTOR if values.ndim == 1 else MATRIX).write(writer, values.astype(np.float32))
+            (VECTOR if values.ndim == 1 else MATRIX).write(writer, values)
         writer.token(b"</DiagGMM>")
         writer.newline()
 
@@ -76,7 +85,15 @@ def _read_gmm(reader: Reader) -> Gmm:
     reader.expect(b"<DIMENSION>")
     dim = reader.count("dimensions")
     reader.expect(b"<NUMPDFS>")
-    return _joined([_read_mixture(reader) for _ in range(reader.count("pdfs", MAX_PDFS))], dim)
+    count = reader.count("pdfs", MAX_PDFS)
+    sizes, (_, weights, *pair) = read_records(reader, count, partial(_frame, dim), (1, 1, dim, dim))
+    parts: list[_Mixture] = [(weights[:, 0], pair[0], pair[1])]
+    for pdf in range(len(sizes), count):
+        parts.append(mixture := _read_mixture(reader))
+        sizes.append(len(mixture[0]))
+        if (found := mixture[1].shape[1]) != dim:
+            raise InputError(f"pdf {pdf} has dimension {found} but the model has {dim}")
+    return _joined(sizes, parts)
 
 
 def _write_gmm(writer: Writer, gmm: Gmm) -> None:
@@ -94,7 +111,7 @@ def anti_model_follows(reader: Reader) -> bool:
 
 def _read_ubm(reader: Reader) -> Gmm:
     mixture = _read_mixture(reader)
-    return _joined([mixture], mixture[1].shape[1])
+    return _joined([len(mixture[0])], [mixture])
 
 
 def _read_model(reader: Reader) -> GmmModel:

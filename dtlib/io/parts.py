@@ -7,7 +7,6 @@ it. So no sum can lack a job, hold one twice, or mix iterations.
 from __future__ import annotations
 
 import os
-import zlib
 from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self, TypeVar
@@ -35,6 +34,13 @@ _T = TypeVar("_T", bound=_Summable)
 
 def checksum(*parameters: NDArray[Any]) -> int:
     """Of a model's arrays."""
+    return checksum_of_all(parameters)
+
+
+def checksum_of_all(parameters: Iterable[NDArray[Any]]) -> int:
+    """The same however the arrays are cut into blocks of rows."""
+    from isal import isal_zlib as zlib  # several times as fast
+
     value = 0
     for array in parameters:
         value = zlib.crc32(np.ascontiguousarray(array).data, value)

@@ -1,5 +1,5 @@
 from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -36,9 +36,18 @@ class MatrixScorer(Scorer):
     def __init__(self, scores: ArrayLike, /) -> None: ...
 
 class PackedGmm:
+    @overload
     def __init__(
         self, offsets: Ints, weights: Floats, means: Floats, variances: Floats, isa: str, /
     ) -> None: ...
+    @overload
+    def __init__(
+        self, offsets: Ints, weights: Floats, stored: tuple[Features, Features], isa: str, /
+    ) -> None: ...
+
+def gaussian_constants(
+    weights: Floats, scaled_means: Features, precisions: Features, /
+) -> Features: ...
 
 class GmmScorer(Scorer):
     def __init__(self, features: ArrayLike, gmm: PackedGmm, /) -> None: ...

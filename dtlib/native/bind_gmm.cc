@@ -71,6 +71,10 @@ void bind_gmm(py::module_& module) {
         return std::make_shared<PackedGmm>(span(offsets), span(weights), matrix(stored.first), matrix(stored.second), instruction_set);
       }));
 
+  module.def("gaussian_constants", [](Array<double> weights, Array<float> scaled_means, Array<float> precisions) {
+    return to_numpy(gaussian_constants(span(weights), matrix(scaled_means), matrix(precisions)));
+  });
+
   py::class_<Holding<GmmScorer>, Scorer>(module, "GmmScorer")
       .def(py::init<Array<float>, std::shared_ptr<PackedGmm>>())
       .def("select",

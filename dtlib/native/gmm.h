@@ -14,10 +14,13 @@ struct GmmSums {
   Matrix<double> sum, sum_sq;
 };
 
-// A Gaussian's part in a frame.
-struct Share {
-  int32_t frame, row;
-  double count;
+// Some weighted frames of one pdf, and its Gaussians' posteriors on them.
+struct Shares {
+  static constexpr size_t kMost = 32;
+  size_t first_row, num_gaussians, size;
+  const int32_t* frames;
+  const double* weights;
+  const float* posteriors;  // (num_gaussians, kMost)
 };
 
 // Some frames, and a mixture to score them against.
@@ -32,6 +35,9 @@ struct Scoring {
   float* room;  // for (count, kMaxWindow) values
 };
 
+// Values and their squares, in whole blocks of what the registers hold.
+inline size_t padded_moments(size_t dim) { return (2 * dim + 39) / 40 * 40; }
+
 // The inner loops, compiled once for each instruction set (gmm_simd.cc).
 struct SimdKernels {
   const char* name;
@@ -40,10 +46,11 @@ struct SimdKernels {
   void (*score)(const Scoring& scoring, float* scores);
   // Scores `lanes` frames.
   void (*score_few)(const Scoring& scoring, float* scores);
-  // The same, and leaves (count, lanes) posteriors in the room.
-  void (*posteriors)(const Scoring& scoring, float* scores);
-  // For each share: count += c, sum += c * x and sum_sq += c * x * x.
-  void (*add)(Span<const Share> shares, Matrix<const float> features, const GmmSums& sums);
+  // The same, and writes each Gaussian's posteriors to its row of Shares::kMost.
+  void (*posteriors)(const Scoring& scoring, float* scores, float* rows);
+  // For each share c that is not negligible: count += c, sum += c * x and sum_sq += c * x * x.
+  // `room` is for Shares::kMost + 1 rows of padded_moments(dim).
+  void (*add)(const Shares& shares, double negligible, Matrix<const float> features, const GmmSums& sums, double* room);
   // scores -= log(1 + exp(anti - scores)), for kMaxWindow frames.
   void (*oppose)(const float* anti, float* scores);
 };
@@ -104,10 +111,14 @@ class GmmScorer : public Scorer {
   void select(Matrix<int32_t> best, Matrix<float> shares);
 
  private:
-  Scoring prepare(int32_t frame, int32_t pdf);
+  Scoring scoring(int32_t pdf, const float* frames, size_t stride);
+  // Of up to kMaxWindow frames, from anywhere.
+  Scoring gathered(int32_t pdf, Ints frames);
+  // Calls visit(pdf, the places of its wanted pairs), for each pdf that has any. Shares::kMost more
+  // places can be read beyond them.
   template <class Wanted, class Visit>
-  void by_pdf(Ints frames, Ints pdfs, Wanted wanted, Visit visit);
-  // Calls visit(some shares) until all are done; returns the weighted sum of the scores.
+  void by_pdf(Ints pdfs, Wanted wanted, Visit visit);
+  // Calls visit(Shares) until all are done; returns the weighted sum of the scores.
   template <class Visit>
   double share_out(Ints frames, Ints pdfs, Doubles weights, double negligible, Visit visit);
 
@@ -115,7 +126,7 @@ class GmmScorer : public Scorer {
   Matrix<const float> features_;
   std::unique_ptr<float[]> ring_;  // recent frames, transposed
   std::vector<int32_t> block_in_;  // which block of frames each place in the ring holds
-  std::vector<float> posteriors_;  // of the Gaussians in the window scored last
+  std::vector<float> room_, gathered_;
   Span<const float> next_;
 };
 
@@ -135,8 +146,8 @@ class AntiScorer : public Scorer {
   std::vector<int32_t> anti_;
 };
 
-// Of positive values.
-double log_product(Doubles values);
+// Kaldi's constant of each Gaussian: its weighted log density at the origin.
+std::vector<float> gaussian_constants(Doubles weights, Matrix<const float> scaled_means, Matrix<const float> precisions);
 
 // Throws unless `frames` and `pdfs` pair up and lie within the scorer's range.
 void check_pairs(const Scorer& scorer, Ints frames, Ints pdfs);

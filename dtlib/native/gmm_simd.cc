@@ -63,7 +63,7 @@ struct Lanes : Vectors<N> {
   }
 
   template <int V, bool kPosteriors>
-  static DTLIB_INLINE void score(const Scoring job, float* scores) {
+  static DTLIB_INLINE void score(const Scoring job, float* scores, float* rows = nullptr) {
     constexpr size_t most = V > 2 ? 2 : 5;  // what sixteen registers hold
     const size_t count = job.count;
     const char* ahead = reinterpret_cast<const char*>(job.next.size ? job.next.data : job.gaussians);
@@ -90,7 +90,7 @@ struct Lanes : Vectors<N> {
       }
     for (int v = 0; v < V; ++v) {
       const Floats scale = 1.0f / total[v];
-      for (size_t g = 0; kPosteriors && g < count; ++g) store(load(at(g, v)) * scale, at(g, v));
+      for (size_t g = 0; kPosteriors && g < count; ++g) store(load(at(g, v)) * scale, rows + g * Shares::kMost);
       store(best[v] + log(total[v]), scores + v * N);
     }
   }
@@ -107,48 +107,66 @@ struct Lanes : Vectors<N> {
 typedef double TwoDoubles __attribute__((vector_size(16)));
 typedef double FourDoubles __attribute__((vector_size(32)));
 
-// The sums of a large model are far from the cache, so a row is fetched some shares ahead.
+// A Gaussian's shares of all the frames are summed in registers, and go to memory once.
 template <class Double>
-DTLIB_INLINE void add(Span<const Share> shares, Matrix<const float> features, const GmmSums sums) {
-  constexpr size_t W = sizeof(Double) / sizeof(double);
-  const size_t dim = features.cols;
+DTLIB_INLINE void add(const Shares shares, double negligible, Matrix<const float> features, const GmmSums sums, double* room) {
+  constexpr size_t W = sizeof(Double) / sizeof(double), kVectors = 10;
+  const size_t dim = features.cols, width = padded_moments(dim);
   for (size_t i = 0; i < shares.size; ++i) {
-    const auto [frame, row, count] = shares[i];
-    const int32_t soon = shares[std::min(i + 12, shares.size - 1)].row;
-    const float* __restrict x = features[frame];
-    double *__restrict sum = sums.sum[row], *__restrict sum_sq = sums.sum_sq[row];
-    const double *const next_sum = sums.sum[soon], *const next_sum_sq = sums.sum_sq[soon];
-    __builtin_prefetch(&sums.count[soon]);
-    sums.count[row] += count;
-    size_t d = 0;
-    for (; d + W <= dim; d += W) {
-      __builtin_prefetch(next_sum + d), __builtin_prefetch(next_sum_sq + d);
-      Double first, second, value;
-      std::memcpy(&first, sum + d, sizeof first), std::memcpy(&second, sum_sq + d, sizeof second);
-      if constexpr (W == 2) value = Double{x[d], x[d + 1]};
-      else value = Double{x[d], x[d + 1], x[d + 2], x[d + 3]};
-      first += count * value, second += count * value * value;
-      std::memcpy(sum + d, &first, sizeof first), std::memcpy(sum_sq + d, &second, sizeof second);
+    const float* __restrict x = features[shares.frames[i]];
+    double *__restrict values = room + i * width, *__restrict squares = values + dim;
+    for (size_t d = 0; d < dim; ++d) values[d] = x[d], squares[d] = values[d] * values[d];
+  }
+  double* __restrict const total = room + Shares::kMost * width;
+  for (size_t g = 0, row = shares.first_row; g < shares.num_gaussians; ++g, ++row) {
+    double counts[Shares::kMost];
+    const double* moments[Shares::kMost];
+    size_t size = 0;
+    for (size_t i = 0; i < shares.size; ++i) {
+      moments[size] = room + i * width;
+      size += !(std::abs(counts[size] = shares.weights[i] * shares.posteriors[g * Shares::kMost + i]) < negligible);
     }
-    __builtin_prefetch(next_sum + dim - 1), __builtin_prefetch(next_sum_sq + dim - 1);
-    for (; d < dim; ++d) sum[d] += count * x[d], sum_sq[d] += count * x[d] * x[d];
+    if (!size) continue;
+    double *__restrict const sum = sums.sum[row], *__restrict const sum_sq = sums.sum_sq[row], count = 0;
+    for (size_t d = dim; d < 2 * dim; d += 8) __builtin_prefetch(sum + d), __builtin_prefetch(sum_sq + d);
+    for (size_t first = 0; first < width; first += kVectors * W) {
+      Double block[kVectors] = {};
+      count = 0;
+      for (size_t i = 0; i < size; ++i) {
+        count += counts[i];
+#pragma GCC unroll 10
+        for (size_t v = 0; v < kVectors; ++v) {
+          Double values;
+          std::memcpy(&values, moments[i] + first + v * W, sizeof values);
+          block[v] += counts[i] * values;
+        }
+      }
+#pragma GCC unroll 10
+      for (size_t v = 0; v < kVectors; ++v) {
+        const Double values = block[v];
+        std::memcpy(total + first + v * W, &values, sizeof values);
+      }
+    }
+    sums.count[row] += count;
+    for (size_t d = 0; d < dim; ++d) sum[d] += total[d], sum_sq[d] += total[dim + d];
   }
 }
 
-#define DTLIB_KERNELS(name, lanes, attributes)                                                             \
-  attributes void score_##name(const Scoring& scoring, float* scores) {                                    \
-    Lanes<lanes>::score<kMaxWindow / lanes, false>(scoring, scores);                                       \
-  }                                                                                                        \
-  attributes void score_few_##name(const Scoring& scoring, float* scores) {                                \
-    Lanes<lanes>::score<1, false>(scoring, scores);                                                        \
-  }                                                                                                        \
-  attributes void posteriors_##name(const Scoring& scoring, float* scores) {                               \
-    Lanes<lanes>::score<1, true>(scoring, scores);                                                         \
-  }                                                                                                        \
-  attributes void add_##name(Span<const Share> shares, Matrix<const float> features, const GmmSums& sums) { \
-    add<std::conditional_t<lanes == 4, TwoDoubles, FourDoubles>>(shares, features, sums);                                \
-  }                                                                                                        \
-  attributes void oppose_##name(const float* anti, float* scores) { Lanes<lanes>::oppose(anti, scores); }  \
+#define DTLIB_KERNELS(name, lanes, attributes)                                                                   \
+  attributes void score_##name(const Scoring& scoring, float* scores) {                                          \
+    Lanes<lanes>::score<kMaxWindow / lanes, false>(scoring, scores);                                             \
+  }                                                                                                              \
+  attributes void score_few_##name(const Scoring& scoring, float* scores) {                                      \
+    Lanes<lanes>::score<1, false>(scoring, scores);                                                              \
+  }                                                                                                              \
+  attributes void posteriors_##name(const Scoring& scoring, float* scores, float* rows) {                        \
+    Lanes<lanes>::score<1, true>(scoring, scores, rows);                                                         \
+  }                                                                                                              \
+  attributes void add_##name(const Shares& shares, double negligible, Matrix<const float> features,              \
+                             const GmmSums& sums, double* room) {                                                \
+    add<std::conditional_t<lanes == 4, TwoDoubles, FourDoubles>>(shares, negligible, features, sums, room);      \
+  }                                                                                                              \
+  attributes void oppose_##name(const float* anti, float* scores) { Lanes<lanes>::oppose(anti, scores); }        \
   const SimdKernels name{#name, lanes, score_##name, score_few_##name, posteriors_##name, add_##name, oppose_##name};
 
 DTLIB_KERNELS(portable, 4, )

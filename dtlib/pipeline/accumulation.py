@@ -1,10 +1,12 @@
 """Accumulating GMM statistics."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from functools import reduce
 from operator import add
 from pathlib import Path
 from typing import NamedTuple
+
+import numpy as np
 
 from dtlib.criteria.base import Criterion
 from dtlib.criteria.table import Choice
@@ -25,11 +27,12 @@ from dtlib.pipeline.references import build_criterion, corpus_for
 from dtlib.pipeline.stats import Statistics
 from dtlib.pipeline.tally import Tally
 from dtlib.posteriors import Posteriors
-from dtlib.types import Ints
+from dtlib.types import Features, Ints
 
 __all__: list[str] = []
 
 _NEGLIGIBLE = 1e-5  # of a frame
+_FRAMES_AT_ONCE = 4000  # and more for a large model
 
 
 class _Part(NamedTuple):
@@ -38,6 +41,38 @@ class _Part(NamedTuple):
     stats: list[ModelStats]
     tally: Tally
     expected: tuple[list[str], str] | None  # the first reads these while the others finish
+
+
+class _Batch:
+    """Accumulates many utterances at once, so that a pdf's sums are seldom fetched from memory."""
+
+    def __init__(self, model: GmmModel, stats: Iterable[ModelStats]) -> None:
+        self._model, self._stats = model, list(stats)
+        self._held: list[tuple[Features, Sequence[Posteriors]]] = []
+        self._frames = 0
+
+    def add(self, features: Features, occupancies: Sequence[Posteriors]) -> None:
+        """One set of occupancies for each of the statistics."""
+        self._held.append((features, occupancies))
+        self._frames += len(features)
+        if self._frames >= _FRAMES_AT_ONCE + self._model.gmm.num_gaussians // 4:
+            self.finish()
+
+    def finish(self) -> None:
+        if not self._held:
+            return
+        matrices, occupancies = zip(*self._held, strict=True)
+        starts = np.cumsum([0, *map(len, matrices)], dtype=np.int32)
+        features = np.concatenate(matrices) if len(matrices) > 1 else matrices[0]
+        for stats, parts in zip(self._stats, zip(*occupancies, strict=True), strict=True):
+            frames = np.concatenate([p.frames for p in parts])
+            frames += starts[:-1].repeat([len(p.frames) for p in parts])
+            labels = np.concatenate([p.labels for p in parts])
+            weights = np.concatenate([p.weights for p in parts])
+            stats.accumulate(
+                self._model, features, Posteriors(len(features), frames, labels, weights)
+            )
+        self._held, self._frames = [], 0
 
 
 def _written(examples: Examples, criterion: Criterion, wspecifier: str) -> Iterator[Stretch]:
@@ -77,7 +112,7 @@ def accumulate(
     roles = ["num", "den", *["ml"] * ml]
 
     def gather(share: Share) -> _Part:
-        num, den, *aligned = stats = [ModelStats.zeros(loaded) for _ in roles]
+        batch = _Batch(loaded, stats := [ModelStats.zeros(loaded) for _ in roles])
         with (
             Acoustics(loaded, name, corpus) as acoustics,
             Examples(loaded.transitions, acoustics, corpus, share) as examples,
@@ -88,10 +123,9 @@ def accumulate(
                 else _written(examples, built, occupancies_out)
             )
             for features, alignment, numerator, denominator in stretches:
-                num.accumulate(loaded, features, numerator)
-                den.accumulate(loaded, features, denominator)
-                if aligned:
-                    aligned[0].accumulate(loaded, features, Posteriors.of_alignment(alignment))
+                aligned = [Posteriors.of_alignment(alignment)] if ml else []
+                batch.add(features, [numerator, denominator, *aligned])
+            batch.finish()
             # A lone worker has already counted the keys that it did not come to.
             leads = corpus._share.is_everything and share.worker.number == 1 < share.worker.count
             return _Part(stats, examples.tally, examples.expected() if leads else None)
@@ -117,7 +151,7 @@ def _accumulate_given(
 ) -> Statistics:
     loaded, name = load(model, GMM_MODEL)
     totals = {role: ModelStats.zeros(loaded) for role in (["num", "den"] if by_sign else ["ml"])}
-    tally = corpus._share.tally(source)
+    tally, batch = corpus._share.tally(source), _Batch(loaded, totals.values())
     if aligned:
         corpus._check(name, loaded.transitions, "alignments")
     with Acoustics(loaded, name, corpus) as acoustics:
@@ -127,10 +161,9 @@ def _accumulate_given(
                     check_alignment(posteriors.labels, loaded.transitions, tally, source, key)
                 features = acoustics.features(key)
                 check_occupancies(posteriors, len(features), loaded.transitions, source, key)
-                parts = posteriors.split_by_sign() if by_sign else [posteriors]
-                for stats, part in zip(totals.values(), parts, strict=True):
-                    stats.accumulate(loaded, features, part)
+                batch.add(features, posteriors.split_by_sign() if by_sign else [posteriors])
                 tally.use(key, frames=len(features))
+        batch.finish()
         if corpus._share.is_everything:
             tally.skip_unseen(acoustics.source.keys(), "no alignment or posteriors")
     if not by_sign:

@@ -14,7 +14,7 @@ from dtlib.cli.kit.tool import (
     tool,
 )
 from dtlib.errors import InputError
-from dtlib.gmm.ebw import ebw_update
+from dtlib.gmm.ebw import _update
 from dtlib.gmm.model import GmmModel
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
@@ -69,17 +69,17 @@ def main(
         for name in (num_stats, den_stats, ml_stats)
         if name is not None
     )
-    result = ebw_update(
+    result = _update(
         old.gmm,
         num,
         den,
+        (ml[0], ml_tau) if ml else None,
         e=e * math.sqrt(iteration) if e_schedule == "sqrt" else e,
         tau=tau,
         weight_tau=weight_tau,
         flags=update_flags,
-        ml=ml[0] if ml else None,
-        ml_tau=ml_tau,
         step_size=step_size,
+        into=old.gmm._stored,
     )
     write_object(model_out, GMM_MODEL, GmmModel(old.transitions, result.gmm), binary)
     size, updated, at_bound = old.gmm.num_gaussians, result.updated.sum(), result.at_bound.sum()

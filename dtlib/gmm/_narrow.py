@@ -1,0 +1,59 @@
+"""Keeping what a file holds in single precision, until something asks for it in double.
+
+A large model is most of a tool's memory, and scoring, summing and updating need only a block of it
+at a time.
+"""
+
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
+
+from dtlib.types import Features, Floats
+
+__all__: list[str] = []
+
+Pair: TypeAlias = tuple[Features, Features]
+_BLOCK = 512  # rows at a time, so that the temporaries stay in the cache
+
+
+def blocks(num_rows: int) -> list[slice]:
+    return [slice(first, first + _BLOCK) for first in range(0, num_rows, _BLOCK)]
+
+
+class Narrow:
+    """For a frozen dataclass. Its two matrices appear when either is first used."""
+
+    _MATRICES: ClassVar[tuple[str, str]]
+
+    @staticmethod
+    def _widened(first: Features, second: Features) -> tuple[Floats, Floats]:
+        raise NotImplementedError
+
+    @classmethod
+    def _of_narrow(cls, narrow: Pair, **others: object) -> Self:
+        """Nothing is checked."""
+        made = object.__new__(cls)
+        vars(made).update(others, _narrow=narrow)
+        return made
+
+    @property
+    def _stored(self) -> Pair | None:
+        """The narrow matrices, unless the wide ones have taken their place."""
+        return vars(self).get("_narrow")
+
+    @property
+    def _shape(self) -> tuple[int, ...]:
+        return (self._stored or self._wide(slice(None)))[0].shape
+
+    def _wide(self, rows: slice) -> tuple[Floats, Floats]:
+        """Some rows of the two matrices, which need not appear for this."""
+        if narrow := self._stored:
+            return self._widened(narrow[0][rows], narrow[1][rows])
+        return getattr(self, self._MATRICES[0])[rows], getattr(self, self._MATRICES[1])[rows]
+
+    if not TYPE_CHECKING:  # or any name would pass as an attribute
+
+        def __getattr__(self, name: str) -> Any:
+            if name in self._MATRICES and (narrow := self._stored):
+                for key, matrix in zip(self._MATRICES, self._widened(*narrow), strict=True):
+                    vars(self).setdefault(key, matrix)  # another thread may have been first
+                vars(self).pop("_narrow", None)
+            return object.__getattribute__(self, name)
