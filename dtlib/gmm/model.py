@@ -51,7 +51,8 @@ class Gmm(Narrow):
         if (self.sizes < 1).any():
             raise InputError(f"pdf {self.sizes.argmin()} has no Gaussians")
         # Every model is built here, so this is what keeps NaN out of all of them.
-        sound = np.isfinite(self.weights + self.means.sum(axis=1) + self.variances.sum(axis=1))
+        with np.errstate(all="ignore"):
+            sound = np.isfinite(self.weights + self.means.sum(axis=1) + self.variances.sum(axis=1))
         sound &= (self.weights >= 0) & (self.variances > 0).all(axis=1)
         if not sound.all():
             raise InputError(

@@ -61,9 +61,9 @@ def _joined(sizes: list[int], parts: Sequence[_Mixture]) -> Gmm:
 
 def _write_mixtures(writer: Writer, gmm: Gmm) -> None:
     def arrays_of(rows: slice) -> tuple[Features, ...]:
-        stored, weights = gmm._stored, gmm.weights[rows]
+        stored, weights = gmm._stored, gmm.weights[rows].astype(np.float32)
         pair = (stored[0][rows], stored[1][rows]) if stored else Gmm._narrowed(*gmm._wide(rows))
-        return _kernels.gaussian_constants(weights, *pair), weights.astype(np.float32), *pair
+        return _kernels.gaussian_constants(weights, *pair), weights, *pair
 
     if writer.binary:
         write_records(writer, gmm.offsets, partial(_frame, gmm.dim), arrays_of)

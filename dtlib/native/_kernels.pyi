@@ -46,7 +46,7 @@ class PackedGmm:
     ) -> None: ...
 
 def gaussian_constants(
-    weights: Floats, scaled_means: Features, precisions: Features, /
+    weights: ArrayLike, scaled_means: Features, precisions: Features, /
 ) -> Features: ...
 
 class GmmScorer(Scorer):
