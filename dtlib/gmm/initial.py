@@ -11,6 +11,7 @@ from dtlib.hmm.clustering import ContextStats, transitions_for
 from dtlib.hmm.topology import Topology
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import Tree
+from dtlib.native import _kernels
 from dtlib.types import Features, Floats, Ints
 
 __all__ = ["ContextAccumulator", "frame_sums", "single_gaussians"]
@@ -49,7 +50,8 @@ class ContextAccumulator:
         hmms = transitions.topology.hmms
         classes = [hmms[phone][state].pdf_class for phone, state, *_ in transitions.states.tolist()]
         self._pdf_class = np.array(classes, np.int32)[transitions.state]
-        self._sums: dict[tuple[int, ...], Floats] = {}
+        self._rows: dict[bytes, int] = {}  # of the sums, by event
+        self._sums = np.zeros((0, 0))
 
     def add(self, features: Features, alignment: Ints) -> None:
         transitions, centre = self._transitions, self._centre
@@ -63,16 +65,31 @@ class ContextAccumulator:
         runs = np.union1d(edges[:-1], np.flatnonzero(np.diff(transitions.state[alignment])) + 1)
         phone_of_run = np.searchsorted(edges, runs, "right") - 1
         events = np.column_stack([windows[phone_of_run], self._pdf_class[alignment[runs]]])
-        if self._sums and (dim := len(next(iter(self._sums.values()))) // 2) != features.shape[1]:
+        if self._rows and (dim := self._sums.shape[1] // 2) != features.shape[1]:
             raise InputError(f"found dimension {features.shape[1]} after {dim}")
-        run_sums = np.add.reduceat(frame_sums(features), runs)
-        for event, sums in zip(map(tuple, events.tolist()), run_sums, strict=True):
-            self._sums[event] = self._sums.get(event, 0.0) + sums
+        keys = np.ascontiguousarray(events, np.int32).view(f"V{4 * events.shape[1]}").ravel()
+        rows = [self._rows.setdefault(key, len(self._rows)) for key in keys.tolist()]
+        if len(self._rows) > len(self._sums):  # in place, so that they are never held twice
+            shape = len(self._rows) * 9 // 8, 1 + 2 * features.shape[1]
+            self._sums.resize(shape, refcheck=False)
+        of_frame = np.repeat(np.array(rows, np.int32), np.diff(runs, append=len(alignment)))
+        _kernels.add_frames(features, of_frame, self._sums)
 
     def stats(self) -> ContextStats:
-        if not self._sums:
+        return self._sorted(self._sums[: len(self._rows)].copy())
+
+    def _finish(self) -> ContextStats:
+        """The same without a copy, leaving nothing here."""
+        stats = self._sorted(self._sums[: len(self._rows)])
+        self._rows, self._sums = {}, np.zeros((0, 0))
+        return stats
+
+    def _sorted(self, sums: Floats) -> ContextStats:
+        if not self._rows:
             raise InputError("there are no frames to grow a tree from")
-        events = sorted(self._sums)
-        sums = np.array([self._sums[event] for event in events])
+        events = np.frombuffer(b"".join(self._rows), np.int32).reshape(len(sums), -1)
+        order = np.lexsort(events.T[::-1])
+        for first in range(0, sums.shape[1], 8):
+            sums[:, first : first + 8] = sums[order, first : first + 8]
         floor = _VARIANCE_FLOOR * _moments(sums.sum(axis=0))[1]
-        return ContextStats(self._centre, np.array(events, np.int32), sums, floor)
+        return ContextStats(self._centre, events[order], sums, floor)

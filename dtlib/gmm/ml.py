@@ -1,6 +1,7 @@
 """Maximum-likelihood estimation: the M step, and growing the mixtures."""
 
 import heapq
+from copy import copy
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,14 +48,16 @@ def estimate(gmm: Gmm, stats: GmmStats, options: MlOptions) -> tuple[Gmm, Floats
     average = gmm.sum_by_pdf(count[:, None] * variances)
     average /= np.maximum(gmm.sum_by_pdf(count), 1e-10)[:, None]
     trust = (count / (count + options.variance_tau + 1e-10))[:, None]
-    variances = trust * variances + (1 - trust) * average[pdf]
-    variances = np.maximum(variances, np.maximum(options.variance_floor * overall, 1e-10))
+    variances *= trust
+    variances += (1 - trust) * average[pdf]
+    np.maximum(variances, np.maximum(options.variance_floor * overall, 1e-10), out=variances)
 
     enough = (count >= options.min_count) & (count > 0)
     kept = enough | (not options.remove_low_count_gaussians)
     kept[np.lexsort((count, pdf))[gmm.offsets[1:] - 1]] = True
-    means = np.where(enough[:, None], means, gmm.means)[kept]
-    variances = np.where(enough[:, None], variances, gmm.variances)[kept]
+    means[~enough], variances[~enough] = gmm.means[~enough], gmm.variances[~enough]
+    if not kept.all():
+        means, variances = means[kept], variances[kept]
     offsets = np.searchsorted(pdf[kept], np.arange(gmm.num_pdfs + 1)).astype(np.int32)
     weights = np.maximum(count[kept], 1e-10)
     weights /= np.add.reduceat(weights, offsets[:-1])[pdf[kept]]
@@ -63,13 +66,13 @@ def estimate(gmm: Gmm, stats: GmmStats, options: MlOptions) -> tuple[Gmm, Floats
 
 def allot_gaussians(counts: Floats, sizes: Ints, total: int, options: MlOptions) -> Ints:
     """Grow the pdfs' `sizes` to `total` in all, as far as their `counts` of frames allow."""
-    grown, claims = sizes.tolist(), (counts**options.power).tolist()
+    grown, claims, frames = sizes.tolist(), (counts**options.power).tolist(), counts.tolist()
     queue = [(-claims[pdf] / size, pdf) for pdf, size in enumerate(grown)]
     heapq.heapify(queue)
     left = total - sum(grown)
     while queue and left > 0:
         _, pdf = heapq.heappop(queue)
-        if counts[pdf] >= (grown[pdf] + 1) * 2 * options.min_count:
+        if frames[pdf] >= (grown[pdf] + 1) * 2 * options.min_count:
             grown[pdf] += 1
             left -= 1
             heapq.heappush(queue, (-claims[pdf] / grown[pdf], pdf))
@@ -89,14 +92,19 @@ def split_with_origins(gmm: Gmm, sizes: Ints, seed: int = 0) -> tuple[Gmm, Ints]
     weights[rows], means[rows], variances[rows] = gmm.weights, gmm.means, gmm.variances
     origins = np.zeros(offsets[-1], np.int32)
     origins[rows] = np.arange(gmm.num_gaussians)
-    random = np.random.default_rng(seed)
-    for first, old_size, end in zip(offsets, gmm.sizes, offsets[1:], strict=False):
-        for new in range(first + old_size, end):
-            old = first + weights[first:new].argmax()
-            shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * random.standard_normal(gmm.dim)
-            weights[old] = weights[new] = weights[old] / 2
-            means[new], means[old] = means[old] + shift, means[old] - shift
-            variances[new], origins[new] = variances[old], origins[old]
+    # All the pdfs that grow get their first new Gaussian, then their second, and so on.
+    old_sizes, growth = gmm.sizes, sizes - gmm.sizes
+    noise = np.random.default_rng(seed).standard_normal((growth.sum(), gmm.dim))
+    first_noise = np.cumsum(growth) - growth
+    for turn in range(growth.max()):
+        pdfs = np.flatnonzero(growth > turn)
+        first, new = offsets[pdfs], offsets[pdfs] + old_sizes[pdfs] + turn
+        own = np.minimum(first[:, None] + np.arange((new - first).max()), new[:, None])
+        old = first + weights[own].argmax(axis=1)
+        shift = _SPLIT_DISTANCE * np.sqrt(variances[old]) * noise[first_noise[pdfs] + turn]
+        weights[old] = weights[new] = weights[old] / 2
+        means[new], means[old] = means[old] + shift, means[old] - shift
+        variances[new], origins[new] = variances[old], origins[old]
     return Gmm(offsets, weights, means, variances), origins
 
 
@@ -114,7 +122,9 @@ def update_transitions(transitions: TransitionModel, counts: Floats) -> Transiti
     estimates = np.log(floored / np.bincount(state, floored)[state])
     log_probs = transitions.log_probs.copy()
     log_probs[1:] = np.where(totals >= _MIN_TRANSITION_COUNT, estimates, log_probs[1:])
-    return TransitionModel(transitions.topology, transitions.states, log_probs)
+    updated = copy(transitions)
+    updated.log_probs = log_probs
+    return updated
 
 
 def ml_update(model: GmmModel, stats: ModelStats, options: MlOptions, mix_up: int = 0) -> GmmModel:

@@ -13,6 +13,7 @@ import numpy as np
 from dtlib.hmm.topology import NO_PDF, Topology
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import PDF_CLASS, Leaf, Node, Question, Root, Table, Tree
+from dtlib.native import _kernels
 from dtlib.types import Bools, Floats, Ints
 
 __all__ = [
@@ -107,9 +108,10 @@ def automatic_questions(stats: ContextStats, sets: Sequence[Sequence[int]]) -> l
     so these give better questions than the middle state alone.
     """
     questions = {frozenset(phones) for phones in sets}
-    members = np.array([np.isin(stats.events[:, stats.centre], phones) for phones in sets])
+    members = [np.isin(stats.events[:, stats.centre], phones) for phones in sets]
     for pdf_class in range(3):
-        sums = (members & (stats.events[:, PDF_CLASS] == pdf_class)) @ stats.sums
+        of_class = stats.events[:, PDF_CLASS] == pdf_class
+        sums = np.array([stats.sums[member & of_class].sum(axis=0) for member in members])
         heard = np.flatnonzero(sums[:, 0])
         clusters = [frozenset(sets[row]) for row in heard.tolist()]
         for _, kept, gone in stats.merges(sums[heard]):
@@ -131,7 +133,7 @@ class _Bud:
 
 class _Splitter:
     def __init__(self, stats: ContextStats, questions: Sequence[frozenset[int]], min_count: float):
-        self._stats, self._min_count = stats, min_count
+        self._stats, self._min_count = stats, max(min_count, 0.5)
         classes = range(int(stats.events[:, PDF_CLASS].max()))
         by_class = [frozenset(range(last + 1)) for last in classes]
         size = 1 + max(stats.events.max(), *(max(question) for question in questions))
@@ -144,17 +146,13 @@ class _Splitter:
     def choose(self, bud: _Bud) -> float:
         """Give the bud its best question, and return the likelihood that it gains."""
         stats, best = self._stats, 0.0
-        sums = stats.sums[bud.rows]
-        total = sums.sum(axis=0)
         for key, sets, answers in self._asked if len(bud.rows) > 1 else ():
-            values, which = np.unique(stats.events[bud.rows, key], return_inverse=True)
-            yes = answers[:, values] @ ((which == np.arange(len(values))[:, None]) @ sums)
-            gains = stats.log_likelihood(yes) + stats.log_likelihood(total - yes)
-            gains -= stats.log_likelihood(total)
-            gains[np.minimum(yes[:, 0], total[0] - yes[:, 0]) < max(self._min_count, 0.5)] = 0
-            if gains[question := int(gains.argmax())] > best:
-                best = float(gains[question])
-                bud.split = key, sets[question], answers[question, values][which]
+            values = stats.events[bud.rows, key]
+            question, gain = _kernels.best_split(
+                stats.sums, bud.rows, values, answers, stats.variance_floor, self._min_count
+            )
+            if gain > best:
+                best, bud.split = gain, (key, sets[question], answers[question, values])
         return best
 
 
@@ -208,8 +206,9 @@ def grow_tree(
             heapq.heappush(queue, (-splitter.choose(child), next(order), child))
 
     pdf_sums: list[Floats] = []
+    queue.sort(key=lambda entry: entry[1])
     for number, root in enumerate(roots):
-        leaves = [bud for _, _, bud in sorted(queue, key=lambda e: e[1]) if bud.root == number]
+        leaves = [bud for _, _, bud in queue if bud.root == number]
         groups = {row: [bud] for row, bud in enumerate(leaves)}
         sums = np.array([stats.sums[bud.rows].sum(axis=0) for bud in leaves])
         for loss, kept, gone in stats.merges(sums) if root.shared else ():

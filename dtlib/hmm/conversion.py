@@ -4,6 +4,7 @@ import numpy as np
 
 from dtlib.errors import InputError
 from dtlib.hmm.alignments import phone_edges
+from dtlib.hmm.contexts import context_hmms
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.hmm.tree import Tree
 from dtlib.types import Ints
@@ -25,19 +26,7 @@ class AlignmentConverter:
             raise InputError(
                 "the two models' HMMs differ in shape, so alignments cannot carry over"
             )
-        self._old, self._hmms, self._tree = old, new.topology.hmms, tree
-        self._first_id = dict(
-            zip(map(tuple, new.states.tolist()), new.first_id.tolist(), strict=False)
-        )
-        self._known: dict[tuple[int, ...], int] = {}
-
-    def _look_up(self, event: tuple[int, ...]) -> int:
-        *window, number = event
-        phone = window[self._tree.centre]
-        state = self._hmms[phone][number]
-        pdfs = (self._tree.pdf(window, c) for c in (state.pdf_class, state.loop_pdf_class))
-        self._known[event] = first = int(self._first_id[(phone, number, *pdfs)])
-        return first
+        self._old, self._tree, self._hmms = old, tree, context_hmms(tree, new)
 
     def __call__(self, alignment: Ints) -> Ints:
         old, tree = self._old, self._tree
@@ -47,11 +36,8 @@ class AlignmentConverter:
         )
         windows = np.lib.stride_tricks.sliding_window_view(phones, tree.width)
         runs = np.union1d(edges[:-1], np.flatnonzero(np.diff(old.state[alignment])) + 1)
-        events = np.column_stack(
-            [windows[np.searchsorted(edges, runs, "right") - 1], old.hmm_state[alignment[runs]]]
+        firsts = self._hmms.first_ids(
+            windows[np.searchsorted(edges, runs, "right") - 1], old.hmm_state[alignment[runs]]
         )
-        firsts = [
-            self._known.get(event) or self._look_up(event) for event in map(tuple, events.tolist())
-        ]
         moves = alignment - old.first_id[old.state[alignment]]
         return np.asarray(np.repeat(firsts, np.diff(runs, append=len(alignment))) + moves, np.int32)

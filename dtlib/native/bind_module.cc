@@ -5,7 +5,7 @@
 namespace dtlib {
 
 void bind_ctc(py::module_& module);
-void bind_fst_algebra(py::module_& module);
+void bind_graphs(py::module_& module);
 void bind_tracing(py::module_& module);
 
 void bind_features(py::module_& module) {
@@ -52,7 +52,7 @@ PYBIND11_MODULE(_kernels, module) {
   bind_criteria(module);
   bind_lattice_search(module);
   bind_search(module);
-  bind_fst_algebra(module);
+  bind_graphs(module);
   bind_ngrams(module);
   bind_ctc(module);
   bind_tracing(module);

@@ -56,19 +56,6 @@ py::tuple to_tuple(Fst&& fst) {
                         to_numpy(std::move(fst.cost)), to_numpy(std::move(fst.target)));
 }
 
-HmmExpander make_expander(size_t width, size_t centre, py::function lookup) {
-  return HmmExpander(width, centre, [lookup](const std::vector<int32_t>& window) {
-    py::tuple phones(window.size());
-    for (size_t i = 0; i < window.size(); ++i) phones[i] = window[i];
-    const HeldFst held(lookup(phones));
-    const FstView& v = held.view;
-    require(v.num_states() > 1 && std::count(v.target.begin(), v.target.end(), 0) == 0,
-            "an HMM needs an exit, and an entry that no arc leads back to");
-    auto copy = [](auto values) { return std::vector(values.begin(), values.end()); };
-    return Fst{0, copy(v.final_cost), copy(v.cost), copy(v.offsets), copy(v.input), copy(v.output), copy(v.target)};
-  });
-}
-
 }  // namespace
 
 void bind_search(py::module_& module) {
@@ -76,9 +63,6 @@ void bind_search(py::module_& module) {
   module.def("restrict_output", [](const HeldFst& fst, Array<int32_t> words) {
     return to_tuple(without_gil([&] { return restrict_output(fst.view, fst.index(), span(words)); }));
   });
-  py::class_<HmmExpander>(module, "HmmExpander")
-      .def(py::init(&make_expander))
-      .def("expand", [](HmmExpander& self, const HeldFst& phones) { return to_tuple(self.expand(phones.view)); });
 
   module.def("lay_out", [](const HeldFst& fst, Array<int32_t> pdf_of_id) {
     return to_numpy(without_gil([&] { return lay_out(source_of(fst.view), span(pdf_of_id)); }));

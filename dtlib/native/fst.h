@@ -41,20 +41,4 @@ struct OutputIndex {
 // The paths of `fst` whose output is `words`, with no dead ends.
 Fst restrict_output(const FstView& fst, const OutputIndex& index, Ints words);
 
-// Replaces each phone of a graph by its HMM, chosen by the phones around it.
-class HmmExpander {
- public:
-  // Gives the HMM of the central phone of a window, as an FST whose last state is its exit.
-  using Lookup = std::function<Fst(const std::vector<int32_t>&)>;
-
-  HmmExpander(size_t width, size_t centre, Lookup lookup);
-  // Each word label stays on the first frame of the phone that carried it.
-  Fst expand(const FstView& phones);
-
- private:
-  size_t width_, centre_;
-  Lookup lookup_;
-  std::map<std::vector<int32_t>, Fst> hmms_;
-};
-
 }  // namespace dtlib

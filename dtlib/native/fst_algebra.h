@@ -14,6 +14,9 @@ constexpr float kCostStep = 1.0f / 1024;
 // fst_compose.cc. The outputs of `left` meet the inputs of `right`. There are no dead ends.
 Fst compose(const FstView& left, const FstView& right);
 
+// For an FST that starts in state 0. The states that are left keep their order.
+Fst without_dead_ends(Fst fst);
+
 // Replaces each input phone by the number of a window of `width` phones, whose phone at `centre`
 // it is; so the inputs lag behind. Phone 0 is the edge of the utterance. `windows` receives them in
 // order, from a window of zeros for epsilon. One with a zero at `centre` stands for no phone: it

@@ -1,4 +1,4 @@
-// What the operations of fst_algebra.h share.
+// Ways to build an Fst, and what its operations share.
 #pragma once
 
 #include <sys/mman.h>
@@ -95,6 +95,42 @@ class Explorer {
 
  private:
   Large<int32_t> pending_, numbers_;
+};
+
+// Collects arcs in any order.
+class ArcCollector {
+ public:
+  int32_t add_state() {
+    final_cost.push_back(kNotFinal);
+    return as_index(final_cost.size() - 1);
+  }
+  void add_arc(int32_t source, int32_t input, int32_t output, float cost, int32_t target) {
+    arcs_.push_back({source, input, output, target, cost});
+  }
+
+  // The start is state 0. Arcs from which no final state can be reached are left out.
+  Fst finish() {
+    const size_t size = as_index(arcs_.size());
+    Fst fst{0, std::move(final_cost), std::vector<float>(size), {}, {}, {}, {}};
+    fst.offsets.resize(fst.final_cost.size() + 2), fst.input.resize(size), fst.output.resize(size), fst.target.resize(size);
+    for (const Arc& arc : arcs_) ++fst.offsets[arc.source + 2];
+    std::partial_sum(fst.offsets.begin(), fst.offsets.end(), fst.offsets.begin());
+    for (const Arc& arc : arcs_) {
+      const int32_t i = fst.offsets[arc.source + 1]++;
+      fst.input[i] = arc.input, fst.output[i] = arc.output, fst.cost[i] = arc.cost, fst.target[i] = arc.target;
+    }
+    fst.offsets.pop_back();
+    return without_dead_ends(std::move(fst));
+  }
+
+  std::vector<float> final_cost;
+
+ private:
+  struct Arc {
+    int32_t source, input, output, target;
+    float cost;
+  };
+  std::vector<Arc> arcs_;
 };
 
 // A hash set of numbers whose meanings the caller keeps: eight to sixteen bytes for each.

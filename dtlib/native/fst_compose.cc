@@ -81,26 +81,6 @@ std::vector<char> states_that_end(const FstView& fst) {
   return ends;
 }
 
-// In place, for an FST that starts in state 0.
-Fst without_dead_ends(Fst fst) {
-  const std::vector<char> ends = states_that_end(fst.view());
-  if (ends.empty() || !ends[0]) return {};
-  Large<int32_t> number(ends.size());
-  std::exclusive_scan(ends.begin(), ends.end(), number.begin(), 0);
-  int32_t states = 0, arcs = 0;
-  for (int32_t state = 0, arc = 0; size_t(state) < ends.size(); ++state) {
-    for (; arc < fst.offsets[state + 1]; ++arc) {
-      if (!ends[fst.target[arc]]) continue;
-      fst.input[arcs] = fst.input[arc], fst.output[arcs] = fst.output[arc], fst.cost[arcs] = fst.cost[arc];
-      fst.target[arcs++] = number[fst.target[arc]];
-    }
-    if (ends[state]) fst.final_cost[states] = fst.final_cost[state], fst.offsets[++states] = arcs;
-  }
-  fst.final_cost.resize(states), fst.offsets.resize(states + 1);
-  fst.input.resize(arcs), fst.output.resize(arcs), fst.cost.resize(arcs), fst.target.resize(arcs);
-  return fst;
-}
-
 // So that a pair of paths gives one path, the left's moves with no output come before the right's
 // with no input. A state is a pair, and a bit that says that the right has moved and the left must wait.
 Fst all_pairs(const FstView& left, const FstView& right) {
@@ -191,6 +171,25 @@ class Windows {
 };
 
 }  // namespace
+
+Fst without_dead_ends(Fst fst) {
+  const std::vector<char> ends = states_that_end(fst.view());
+  if (ends.empty() || !ends[0]) return {};
+  Large<int32_t> number(ends.size());
+  std::exclusive_scan(ends.begin(), ends.end(), number.begin(), 0);
+  int32_t states = 0, arcs = 0;
+  for (int32_t state = 0, arc = 0; size_t(state) < ends.size(); ++state) {
+    for (; arc < fst.offsets[state + 1]; ++arc) {
+      if (!ends[fst.target[arc]]) continue;
+      fst.input[arcs] = fst.input[arc], fst.output[arcs] = fst.output[arc], fst.cost[arcs] = fst.cost[arc];
+      fst.target[arcs++] = number[fst.target[arc]];
+    }
+    if (ends[state]) fst.final_cost[states] = fst.final_cost[state], fst.offsets[++states] = arcs;
+  }
+  fst.final_cost.resize(states), fst.offsets.resize(states + 1);
+  fst.input.resize(arcs), fst.output.resize(arcs), fst.cost.resize(arcs), fst.target.resize(arcs);
+  return fst;
+}
 
 Fst compose(const FstView& left, const FstView& right) { return without_dead_ends(all_pairs(left, right)); }
 

@@ -33,7 +33,7 @@ def _remember_arguments(name: str) -> None:
     )
 
 
-for _name in ("PackedGmm", "Projector", "HeldFst", "HmmExpander", "SearchGraph", "WordRules"):
+for _name in ("PackedGmm", "Projector", "HeldFst", "ContextHmms", "SearchGraph", "WordRules"):
     _remember_arguments(_name)
 for _scorer in (_kernels.GmmScorer, _kernels.AntiScorer, _kernels.MatrixScorer):
     copyreg.pickle(_scorer, lambda scores: (_rebuilt, ("MatrixScorer", (scores.matrix(),))))

@@ -3,8 +3,13 @@
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
 from pathlib import Path
+from shutil import disk_usage
+from tempfile import gettempdir
+
+import numpy as np
 
 from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.gmm.aligned import AlignedAccumulator
 from dtlib.gmm.ml import MlOptions, merged, ml_update
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
@@ -12,6 +17,7 @@ from dtlib.hmm.transitions import TransitionModel
 from dtlib.io.features import FeatureSource
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
+from dtlib.io.spool import Spool
 from dtlib.io.tables import TableWriter
 from dtlib.pipeline.acoustics import Acoustics
 from dtlib.pipeline.alignment import with_silence_boosted
@@ -22,13 +28,12 @@ from dtlib.pipeline.messages import log
 from dtlib.pipeline.stats import Statistics
 from dtlib.pipeline.supervision import Supervision
 from dtlib.pipeline.tally import Tally
-from dtlib.posteriors import Posteriors
 from dtlib.search.training_graphs import GraphCompiler
 from dtlib.types import Features, Floats, Ints
 
 __all__: list[str] = []
 
-_CACHED_BYTES = 1 << 30  # features beyond this are read again on each iteration
+_SPOOLED_BYTES = 1 << 32  # features beyond this are made again on each iteration
 METHODS = ["baum-welch", "viterbi", "fixed"]
 
 
@@ -55,33 +60,40 @@ class Expectation:
         self, model: GmmModel, method: str, utterances: Iterable[tuple[str, Features]], tally: Tally
     ) -> ModelStats:
         stats = ModelStats.zeros(model)
-        graph_of = None if method == "fixed" else self._compiler(method, model.transitions)
-        scores_of = with_silence_boosted(model, self._supervision.directory, self._boost_silence)
+        aligned = AlignedAccumulator(model, stats)
+        if method != "fixed":
+            graph_of = self._compiler(method, model.transitions)
+            directory = self._supervision.directory
+            scores_of = with_silence_boosted(model, directory, self._boost_silence)
         for key, features in utterances:
             with tally.attempt(key):
-                if graph_of is not None:
+                if method != "fixed":
                     self.alignments.pop(key, None)
                     graph = graph_of(self._supervision.transcripts[key])
-                    if method == "viterbi":
-                        self.alignments[key] = graph.align(
-                            scores_of(features), beams=self._beams
-                        ).transition_ids
+                if method == "viterbi":
+                    path = graph.align(scores_of(features), beams=self._beams)
+                    self.keep(key, path.transition_ids, model.transitions)
                 if method == "baum-welch":
                     _, occupancies = graph.forward_backward(scores_of(features), 1.0, 1e-3)
+                    stats.accumulate(model, features, occupancies)
                 elif key in self.alignments:
-                    occupancies = Posteriors.of_alignment(self.alignments[key])
+                    aligned.add(features, self.alignments[key])
                 else:
                     raise UnusableUtteranceError("no alignment")
-                stats.accumulate(model, features, occupancies)
                 tally.use(key, frames=len(features))
+        aligned.flush()
         tally.add({"log_likelihood": stats.log_likelihood})
         return stats
+
+    def keep(self, key: str, alignment: Ints, transitions: TransitionModel) -> None:
+        """In as few bytes as will do, since these alone grow with the corpus."""
+        self.alignments[key] = alignment.astype(np.min_scalar_type(transitions.num_ids))
 
     def write_alignments(self, out: str | None) -> None:
         if out is not None:
             with TableWriter(out, INTEGERS) as writer:
                 for key in sorted(self.alignments):
-                    writer.write(key, self.alignments[key])
+                    writer.write(key, self.alignments[key].astype(np.int32))
 
 
 @all_or_nothing()
@@ -110,14 +122,24 @@ def accumulate_transcripts(
     return Statistics({"ml": total}, tally, loaded, corpus.job)
 
 
-class _Cached(FeatureSource):
-    def __init__(self, source: FeatureSource, cache: dict[str, Features | None]) -> None:
+class _Spooled(FeatureSource):
+    """Finished features in a temporary file, which is quicker to read than they are to make."""
+
+    def __init__(self, source: FeatureSource, utterances: Iterable[tuple[str, Features]]) -> None:
         super().__init__(source.name)
-        self._source, self._cache = source, cache
+        self._source, self._spool = source, self.enter_context(Spool[Features]())
+        self._places: dict[str, int | None] = {}
+        room = min(_SPOOLED_BYTES, disk_usage(gettempdir()).free // 2)
+        for key, features in utterances:
+            room -= features.nbytes
+            self._places[key] = self._spool.append(features) if room > 0 else None
 
     def __getitem__(self, key: str) -> Features:
-        features = self._cache.get(key)
-        return self._source[key] if features is None else features
+        place = self._places.get(key)
+        return self._source[key] if place is None else self._spool[place]
+
+    def items(self) -> Iterator[tuple[str, Features]]:
+        return ((key, self[key]) for key in self._places)
 
 
 @all_or_nothing()
@@ -151,28 +173,25 @@ def train_gmm(
     )
     if merge_first:
         model = replace(model, gmm=merged(model.gmm))
-    cache: dict[str, Features | None] = {}
-    with Acoustics(model, name, corpus) as acoustics:
-        reading, room = corpus._tally("feats"), _CACHED_BYTES
-        for key, features in acoustics.utterances(reading):
-            room -= features.nbytes
-            cache[key] = features if room > 0 else None
+    reading = corpus._tally("feats")
+    with (
+        Acoustics(model, name, corpus) as acoustics,
+        _Spooled(acoustics.source, acoustics.utterances(reading)) as features,
+    ):
         if (ali := corpus.alignments) is not None:
-            given = aligned_features(
-                _Cached(acoustics.source, cache), model.transitions, share, share.tally(ali)
-            )
-            expectation.alignments = {key: alignment for key, _, alignment in given}
-
-        def utterances() -> Iterator[tuple[str, Features]]:
-            for key, features in cache.items():
-                yield key, acoustics.features(key) if features is None else features
+            for key, _, ids in aligned_features(
+                features, model.transitions, share, share.tally(ali)
+            ):
+                expectation.keep(key, ids, model.transitions)
 
         for iteration, (method, mix_up) in enumerate(plan, 1):
             tally = corpus._tally("feats") if iteration == len(plan) else Tally(reading.source)
             tally.skipped |= reading.skipped
-            stats = expectation(model, method, utterances(), tally)
+            stats = expectation(model, method, features.items(), tally)
             log(f"pass {iteration} of {len(plan)}: {method}, {model.gmm.num_gaussians} Gaussians")
             tally.finish()
-            previous, model = model, ml_update(model, stats, options or MlOptions(), mix_up)
+            counts = model.gmm.sum_by_pdf(stats.gaussians.count)
+            model = ml_update(model, stats, options or MlOptions(), mix_up)
+            del stats  # before the next are made
     expectation.write_alignments(alignments_out)
-    return model, previous.gmm.sum_by_pdf(stats.gaussians.count), tally
+    return model, counts, tally

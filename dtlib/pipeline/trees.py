@@ -76,7 +76,7 @@ def make_tree(
                 contexts.add(features, alignment)
                 tally.use(key, frames=len(features))
     tally.finish()
-    stats = contexts.stats()
+    stats = contexts._finish()
     questions = automatic_questions(stats, directory.phone_sets("sets"))
     questions += map(frozenset, directory.phone_sets("extra_questions"))
     limits = {"min_gain": min_gain, "min_count": min_count}
