@@ -1,12 +1,12 @@
-"""MFCCs from samples, through python_speech_features or kaldi-native-fbank."""
+"""MFCCs from samples, through python_speech_features or with Kaldi's values."""
 
 from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Any
 
 import numpy as np
+from numpy.lib.stride_tricks import sliding_window_view
 from numpy.typing import NDArray
 
 from dtlib.errors import InputError, UnusableUtteranceError
@@ -19,6 +19,8 @@ FRONT_ENDS = ("psf", "kaldi")
 WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
 
 _FRAMES_AT_ONCE = 1000  # python_speech_features holds several copies of every frame
+_KALDI_FRAMES_AT_ONCE = 128  # which stay in the cache
+_LEAST_ENERGY = np.finfo(np.float32).eps
 _MAX_WINDOW = 1 << 16
 _KALDI_ONLY = ("energy_floor", "raw_energy", "htk_compat")
 
@@ -51,7 +53,6 @@ class Mfcc:
     allow_upsample: bool = False
 
     def __post_init__(self) -> None:
-        # kaldi-native-fbank ends the process on bad settings, so they are all checked here.
         if self.front_end not in FRONT_ENDS or self.window_type not in WINDOWS:
             raise InputError(f"unknown front end or window: {self.front_end}, {self.window_type}")
         if not (2 <= self._length <= _MAX_WINDOW and 1 <= self._shift <= self._length):
@@ -183,29 +184,55 @@ class Mfcc:
         return np.concatenate(blocks, dtype=np.float32)
 
     @cached_property
-    def _kaldi_options(self) -> Any:
-        from kaldi_native_fbank import MfccOptions
+    def _mel_filters(self) -> Features:
+        """(FFT bins, filters): triangles that are evenly spaced in mels."""
+        hertz = np.arange(self._fft_size // 2 + 1) * self.sample_frequency / self._fft_size
+        low, top = np.log1p(np.array([self.low_freq, self._top]) / 700)
+        places = (np.log1p(hertz / 700) - low) / (top - low) * (self.num_mel_bins + 1)
+        filters = np.maximum(1 - np.abs(places[:, None] - np.arange(1, self.num_mel_bins + 1)), 0)
+        return np.asarray(filters, np.float32)
 
-        options = MfccOptions()
-        frame, mel = options.frame_opts, options.mel_opts
-        frame.samp_freq, frame.dither = self.sample_frequency, 0
-        frame.frame_length_ms, frame.frame_shift_ms = self.frame_length, self.frame_shift
-        frame.window_type, frame.blackman_coeff = self.window_type, self.blackman_coeff
-        frame.preemph_coeff = self.preemphasis_coefficient
-        frame.remove_dc_offset, frame.snip_edges = self.remove_dc_offset, self.snip_edges
-        frame.round_to_power_of_two = self.round_to_power_of_two
-        mel.num_bins, mel.low_freq, mel.high_freq = self.num_mel_bins, self.low_freq, self._top
-        for name in ("num_ceps", "cepstral_lifter", "use_energy", *_KALDI_ONLY):
-            setattr(options, name, getattr(self, name))
-        return options
+    @cached_property
+    def _cosines(self) -> Floats:
+        """(filters, cepstra): an orthonormal DCT, and then the lifter."""
+        size, orders, lifter = self.num_mel_bins, np.arange(self.num_ceps), self.cepstral_lifter
+        scales = np.sqrt(np.where(orders, 2, 1) / size)
+        if lifter:
+            scales *= 1 + lifter / 2 * np.sin(np.pi * orders / lifter)
+        return np.asarray(scales * np.cos(np.pi / size * np.outer(np.arange(size) + 0.5, orders)))
 
     def _kaldi(self, signal: Floats) -> Features:
-        from kaldi_native_fbank import OnlineMfcc
+        """Blocks of frames at once, which is several times as fast as kaldi-native-fbank."""
+        length, shift = self._length, self._shift
+        count = 1 + (len(signal) - length) // shift
+        if not self.snip_edges:
+            count = (len(signal) + shift // 2) // shift
+            signal = np.pad(signal, (length // 2 - shift // 2, length), "symmetric")
+        with np.errstate(all="ignore"):  # the caller refuses what is not finite
+            frames = sliding_window_view(signal.astype(np.float32), length)[::shift][:count]
+            firsts = range(0, count, _KALDI_FRAMES_AT_ONCE)
+            blocks = [self._cepstra(frames[n : n + _KALDI_FRAMES_AT_ONCE]) for n in firsts]
+        cepstra = np.concatenate(blocks, dtype=np.float32)
+        if self.htk_compat:  # which puts the energy last, or a C0 of its own scale
+            cepstra[:, 0] *= 1 if self.use_energy else np.sqrt(2)
+            cepstra = np.roll(cepstra, -1, axis=1)
+        return cepstra
 
-        computer = OnlineMfcc(self._kaldi_options)
-        step = _FRAMES_AT_ONCE * self._shift
-        for start in range(0, len(signal), step):
-            computer.accept_waveform(self.sample_frequency, signal[start : start + step].tolist())
-        computer.input_finished()
-        frames = [computer.get_frame(frame) for frame in range(computer.num_frames_ready)]
-        return np.array(frames, np.float32)
+    def _cepstra(self, frames: Features) -> Floats:
+        from scipy.fft import rfft
+
+        if self.remove_dc_offset:
+            frames = frames - frames.mean(axis=1, keepdims=True)
+        padded = np.zeros((len(frames), self._fft_size), np.float32)
+        shaped = padded[:, : self._length]
+        shaped[:, 0], shaped[:, 1:] = frames[:, 0], frames[:, :-1]
+        shaped *= np.float32(-self.preemphasis_coefficient)
+        shaped += frames
+        shaped *= self._window.astype(np.float32)
+        spectra = rfft(padded)
+        energies = (np.square(spectra.real) + np.square(spectra.imag)) @ self._mel_filters
+        cepstra = np.log(np.maximum(energies, _LEAST_ENERGY)) @ self._cosines
+        if self.use_energy:
+            energy = np.square(frames if self.raw_energy else shaped).sum(axis=1)
+            cepstra[:, 0] = np.log(np.maximum(energy, max(self.energy_floor, _LEAST_ENERGY)))
+        return np.asarray(cepstra)

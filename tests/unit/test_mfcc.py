@@ -136,3 +136,28 @@ def test_resampling_gives_what_compute_mfcc_feats_gave(rate, frames, first, last
     features = Mfcc("kaldi", allow_downsample=True, allow_upsample=True)(NOISE, rate)
     assert len(features) == frames
     np.testing.assert_allclose(features[[0, -1]][:, [0, 1, 12]], [first, last], atol=2e-3)
+
+
+def test_kaldis_values_agree_with_another_implementation(rng):
+    from kaldi_native_fbank import MfccOptions, OnlineMfcc
+
+    flags = "remove_dc_offset snip_edges round_to_power_of_two use_energy raw_energy htk_compat"
+    for _ in range(40):
+        settings = {name: bool(rng.integers(2)) for name in flags.split()} | {
+            "window_type": str(rng.choice(WINDOWS)),
+            "cepstral_lifter": float(rng.choice([0, 22])),
+            "energy_floor": float(rng.choice([0, 3e8])),
+            "num_ceps": int(rng.integers(1, 20)),
+        }
+        signal = np.round(rng.normal(50, 1000, rng.integers(400, 30000)))
+        signal[: rng.integers(2) * 1000] = 0
+        options = MfccOptions()
+        for name, value in (settings | {"dither": 0}).items():
+            setattr(options if hasattr(options, name) else options.frame_opts, name, value)
+        options.mel_opts.num_bins, options.mel_opts.high_freq = 30, -400
+        other = OnlineMfcc(options)
+        other.accept_waveform(16000, signal.tolist())
+        other.input_finished()
+        expected = np.array([other.get_frame(n) for n in range(other.num_frames_ready)])
+        found = Mfcc("kaldi", num_mel_bins=30, high_freq=-400, **settings)(signal, 16000)
+        np.testing.assert_allclose(found, expected, atol=3e-3)
