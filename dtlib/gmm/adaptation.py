@@ -6,6 +6,7 @@ or, for fMLLR, A with one more column for the offset.
 
 from __future__ import annotations
 
+import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -28,28 +29,16 @@ __all__ = [
 ]
 
 UPDATE_TYPES = ("full", "diag", "offset", "none")
-_BLOCK = 256  # frames whose outer products stay in the cache
 _SWEEPS = 20
 
 
 def _weighted_scatters(weights: NDArray[np.floating], rows: NDArray[np.floating]) -> Floats:
     """For each column i of `weights`, the sum over rows x of weight * x x'."""
     size = rows.shape[1]
-    first, second = np.triu_indices(size)
-    packed = np.zeros((len(first), weights.shape[1]))
-    room, edges = (
-        np.empty((len(first), _BLOCK), rows.dtype),
-        np.searchsorted(first, range(size + 1)),
-    )
-    for start in range(0, len(rows), _BLOCK):
-        block = np.ascontiguousarray(rows[start : start + _BLOCK].T)
-        products = room[:, : block.shape[1]]
-        for i in range(size):
-            np.multiply(block[i], block[i:], out=products[edges[i] : edges[i + 1]])
-        packed += products @ weights[start : start + _BLOCK]
-    scatters = np.empty((weights.shape[1], size, size))
-    scatters[:, first, second] = scatters[:, second, first] = packed.T
-    return scatters
+    if weights.dtype == rows.dtype == np.float32:
+        flat = _kernels.weighted_scatters(weights, rows, os.environ.get("DTLIB_SIMD", ""))
+        return flat.reshape(-1, size, size)
+    return np.array([(rows.T * column) @ rows for column in weights.T], np.float64)
 
 
 def _with_ones(rows: NDArray[np.floating]) -> NDArray[np.floating]:
@@ -129,7 +118,7 @@ class FmllrAccumulator:
         scorer = _kernels.GmmScorer(scored, self._scorer._packed)
         precisions = scorer.sum_lines(frames, pdfs, weights, self._precisions, self._zeros)
         pulls = scorer.sum_lines(frames, pdfs, weights, self._pulls, self._zeros)
-        used = np.unique(frames[weights != 0])
+        used = np.flatnonzero(np.bincount(frames[weights != 0]))
         rows = _with_ones(features[used])
         k = pulls[used].T.astype(np.float64) @ rows
         return TransformStats(float(weights.sum()), k, _weighted_scatters(precisions[used], rows))

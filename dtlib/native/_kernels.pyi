@@ -1,5 +1,7 @@
 from collections.abc import Callable, Iterable, Sequence
 from typing import TypeAlias, overload
+from collections.abc import Iterable, Sequence
+from typing import TypeAlias
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
@@ -118,6 +120,7 @@ class ContextHmms:
     def first_ids(self, windows: Ints, numbers: Ints, /) -> Ints: ...
     def expand(self, phones: object, /) -> FstArrays: ...
 
+def weighted_scatters(weights: ArrayLike, rows: ArrayLike, instruction_set: str, /) -> Floats: ...
 def add_frames(features: Features, rows: Ints, sums: Floats) -> None: ...
 def best_split(
     sums: Floats, rows: Ints, values: Ints, answers: ArrayLike, floor: Floats, min_count: float, /

@@ -1,6 +1,7 @@
 #include "bind.h"
 #include "feature_loops.h"
 #include "numbers.h"
+#include "scatters.h"
 
 namespace dtlib {
 
@@ -18,6 +19,13 @@ void bind_features(py::module_& module) {
     const auto in = matrix(features);
     Array<float> out({in.rows, in.cols});
     subtract_row(in, span(row), mutable_matrix(out));
+    return out;
+  });
+  module.def("weighted_scatters", [](Array<float> weights, Array<float> rows, const std::string& instruction_set) {
+    const auto w = matrix(weights), x = matrix(rows);
+    Array<double> out({w.cols, x.cols * x.cols});
+    const auto result = mutable_matrix(out);
+    without_gil([&] { weighted_scatters(w, x, instruction_set, result); });
     return out;
   });
   module.def("filter_frames", [](Array<float> features, Array<float> filters) {

@@ -7,19 +7,31 @@
 namespace dtlib {
 namespace {
 
+// In four parts, so that the additions overlap.
+template <class Real, class Term>
+Real sum_over(size_t count, Term term) {
+  Real parts[4] = {};
+  for (size_t i = 0; i + 4 <= count; i += 4)
+    for (size_t j = 0; j < 4; ++j) parts[j] += term(i + j);
+  for (size_t i = count / 4 * 4; i < count; ++i) parts[0] += term(i);
+  return (parts[0] + parts[1]) + (parts[2] + parts[3]);
+}
+
 // Gives nothing if the two passes disagree, which means that a path underflowed in `Real`.
 template <class Real>
 std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> scores, Ints column_of_id,
                                 double threshold, SparsePosteriors* out) {
   struct Arc {
-    int32_t source, target, label;
+    int32_t source, target, label, column;
     Real weight;
   };
   // Labels are the graph's distinct ids, numbered from 0.
   std::vector<Arc> emitting, epsilons;
-  std::vector<int32_t> label_of_id(column_of_id.size, -1), ids, columns;
+  std::vector<int32_t> label_of_id(column_of_id.size, -1), ids;
+  std::vector<std::pair<int32_t, int32_t>> leaving(graph.num_states());  // a range of `emitting`
   for (int32_t state : graph.epsilon_order()) {
     const SearchGraph::Arcs arcs = graph.emitting(state), others = graph.epsilons(state);
+    leaving[state] = {emitting.size(), emitting.size() + arcs.size};
     for (int32_t i = 0; i < arcs.size; ++i) {
       const int32_t id = graph.labels(arcs.first + i).id;
       require(in_range(id, column_of_id.size) && in_range(column_of_id[id], scores.cols),
@@ -27,18 +39,16 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
       if (label_of_id[id] < 0) {
         label_of_id[id] = ids.size();
         ids.push_back(id);
-        columns.push_back(column_of_id[id]);
       }
-      emitting.push_back({state, arcs.targets()[i], label_of_id[id], std::exp(-Real(arcs.cost(i)))});
+      emitting.push_back({state, arcs.targets()[i], label_of_id[id], column_of_id[id], std::exp(-Real(arcs.cost(i)))});
     }
-    for (int32_t i = 0; i < others.size; ++i) epsilons.push_back({state, others.targets()[i], 0, std::exp(-Real(others.cost(i)))});
+    for (int32_t i = 0; i < others.size; ++i) epsilons.push_back({state, others.targets()[i], 0, 0, std::exp(-Real(others.cost(i)))});
   }
 
   const size_t num_frames = scores.rows, num_states = graph.num_states();
   std::vector<Real> likelihoods(num_frames * scores.cols), alphas((num_frames + 1) * num_states);
   auto rescale = [&](Real* values) {
-    Real sum = 0;
-    for (size_t s = 0; s < num_states; ++s) sum += values[s];
+    const Real sum = sum_over<Real>(num_states, [&](size_t s) { return values[s]; });
     // Values that would soon be denormal are dropped: they are slow, and the check below covers it.
     const Real factor = sum > 0 ? 1 / sum : 0, tiny = std::sqrt(std::numeric_limits<Real>::min());
     for (size_t s = 0; s < num_states; ++s) values[s] = values[s] * factor < tiny ? 0 : values[s] * factor;
@@ -57,7 +67,7 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
     offset += best;
     for (size_t c = 0; c < scores.cols; ++c) likelihood[c] = std::exp(Real(scores[frame][c] - best));
     for (const Arc& arc : emitting)
-      alpha[num_states + arc.target] += alpha[arc.source] * arc.weight * likelihood[columns[arc.label]];
+      alpha[num_states + arc.target] += alpha[arc.source] * arc.weight * likelihood[arc.column];
   }
   std::vector<Real> beta(num_states), earlier(num_states), shares(ids.size());
   Real at_end = 0;
@@ -72,16 +82,17 @@ std::optional<double> sum_paths(const SearchGraph& graph, Matrix<const double> s
     if (frame-- == 0) break;
     const Real *alpha = &alphas[frame * num_states], *likelihood = likelihoods.data() + frame * scores.cols;
     std::fill(earlier.begin(), earlier.end(), 0);
-    std::fill(shares.begin(), shares.end(), 0);
-    for (const Arc& arc : emitting) {
-      const Real onward = arc.weight * likelihood[columns[arc.label]] * beta[arc.target];
-      earlier[arc.source] += onward;
-      shares[arc.label] += alpha[arc.source] * onward;
-    }
-    beta.swap(earlier);
-    Real sum = 0;
-    for (Real share : shares) sum += share;
+    auto onward = [&](const Arc& arc) { return arc.weight * likelihood[arc.column] * beta[arc.target]; };
+    for (const Arc& arc : emitting) earlier[arc.source] += onward(arc);
+    const Real sum = sum_over<Real>(num_states, [&](size_t s) { return alpha[s] * earlier[s]; });
     if (!(sum > 0)) return std::nullopt;
+    // Nearly all states have too little of the frame to matter, even together.
+    const Real negligible = sum * std::min(threshold * 1e-6, 1e-12) / num_states;
+    std::fill(shares.begin(), shares.end(), 0);
+    for (size_t s = 0; s < num_states; ++s)
+      if (alpha[s] * earlier[s] > negligible)
+        for (int32_t i = leaving[s].first; i < leaving[s].second; ++i) shares[emitting[i].label] += alpha[s] * onward(emitting[i]);
+    beta.swap(earlier);
     for (size_t label = 0; label < ids.size(); ++label)
       if (shares[label] > threshold * sum) {
         out->frames.push_back(frame);

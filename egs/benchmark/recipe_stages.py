@@ -40,7 +40,8 @@ def _shared(name, title, script, check=None, **our_options):
 
 def _triphones(name, title, before, step, sizes, aligning=""):
     script = f"""
-        steps/align_si.sh --nj 1 {_ALIGN} {aligning} data/train data/lang exp/{before} exp/{before}_ali
+        steps/align_si.sh --nj 1 {_ALIGN} {aligning} \\
+          data/train data/lang exp/{before} exp/{before}_ali
         steps/{step} {{plan}} {sizes} data/train data/lang exp/{before}_ali exp/{name}"""
     return _shared(name, title, script, checks.alignments(name), plan=_TRIPHONES)
 
@@ -69,8 +70,8 @@ def stages(utterances):
             "lexicon and grammar",
             """cp -R --no-preserve=mode "$dict" data/dict
             utils/prepare_lang.sh data/dict "<UNK>" data/tmp data/lang
-            gunzip -cf "$lm" |
-              arpa2fst --disambig-symbol=#0 --read-symbol-table=data/lang/words.txt - data/lang/G.fst
+            gunzip -cf "$lm" | arpa2fst --disambig-symbol=#0 \\
+              --read-symbol-table=data/lang/words.txt - data/lang/G.fst
             utils/subset_data_dir.sh --utt-list short data/train data/short""",
             """make-lang "$dict" data/lang
             make-grammar --arpa="$lm" data/lang
@@ -97,8 +98,9 @@ def stages(utterances):
             "lattices",
             "alignments and denominator lattices",
             f"""steps/align_fmllr.sh --nj 1 {_ALIGN} data/train data/lang exp/sat exp/sat_ali
-            steps/make_denlats.sh --nj 1 --acwt 0.0625 --beam 18 --lattice-beam 10 --max-active 1500 \\
-              --transform-dir exp/sat_ali data/train data/lang exp/sat_ali exp/sat_denlats""",
+            steps/make_denlats.sh --nj 1 --acwt 0.0625 --beam 18 --lattice-beam 10 \\
+              --max-active 1500 --transform-dir exp/sat_ali \\
+              data/train data/lang exp/sat_ali exp/sat_denlats""",
         ),
         _shared(
             "bmmi",

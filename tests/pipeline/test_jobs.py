@@ -113,6 +113,14 @@ def test_a_model_from_nothing(model):
     assert last > first
 
 
+def test_training_is_the_same_if_few_features_fit_on_the_disk(model, monkeypatch):
+    corpus = replace(TRAIN, lattices=None, lang="data/lang", text="data/train/text")
+    plan = [("fixed", 0), ("viterbi", 0)]
+    whole = pipeline.train_gmm(MODEL, corpus, plan)[0]
+    monkeypatch.setattr("dtlib.pipeline.ml._SPOOLED_BYTES", 50_000)
+    assert np.array_equal(pipeline.train_gmm(MODEL, corpus, plan)[0].gmm.means, whole.gmm.means)
+
+
 def test_a_failed_job_leaves_nothing(model, tmp_path):
     (tmp_path / "keys").write_text("nobody\n")
     corpus = replace(TRAIN, utterances=tmp_path / "keys")

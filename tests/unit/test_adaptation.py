@@ -17,6 +17,7 @@ from dtlib.gmm.adaptation import (
     rotated,
 )
 from dtlib.gmm.stats import GmmStats
+from dtlib.native import _kernels
 
 from support import numerical_gradient, random_gmm
 
@@ -121,3 +122,12 @@ def test_lda_solves_the_generalised_eigenproblem(rng):
     means = np.array([frames[classes == c].mean(axis=0) for c in range(7)])[classes]
     _, vectors = eigh(np.cov(means.T, bias=True), np.cov((frames - means).T, bias=True))
     np.testing.assert_allclose(np.abs(stats.transform()), np.abs(vectors.T[::-1]), atol=1e-6)
+
+
+@pytest.mark.parametrize("instruction_set", _kernels.instruction_sets())
+@pytest.mark.parametrize(("frames", "dim"), [(0, 3), (97, 2), (200, 43)])
+def test_weighted_scatters_are_their_formula(instruction_set, frames, dim, rng):
+    weights, rows = rng.normal(size=(frames, dim)), rng.normal(size=(frames, dim + 1))
+    found = _kernels.weighted_scatters(weights, rows, instruction_set)
+    expected = np.einsum("ti,tj,tk->ijk", weights, rows, rows)
+    np.testing.assert_allclose(found.reshape(expected.shape), expected, atol=1e-4)

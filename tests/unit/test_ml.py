@@ -3,12 +3,14 @@
 import numpy as np
 import pytest
 
+from dtlib.gmm import aligned
 from dtlib.gmm.initial import frame_sums
 from dtlib.gmm.ml import MlOptions, allot_gaussians, estimate, merged, split, update_transitions
-from dtlib.gmm.model import Gmm
-from dtlib.gmm.stats import GmmStats
+from dtlib.gmm.model import Gmm, GmmModel
+from dtlib.gmm.stats import GmmStats, ModelStats
 from dtlib.hmm.clustering import ContextStats, automatic_questions, grow_tree
 from dtlib.hmm.tree import Root
+from dtlib.posteriors import Posteriors
 
 from support import (
     random_gmm,
@@ -86,3 +88,41 @@ def test_tree_finds_the_context_that_matters(rng):
     for (*window, c), mean in zip(events, means, strict=True):
         count, total, _ = pdf_sums[tree.pdf(window, c)]
         assert total / count == pytest.approx(mean, abs=0.2)
+
+
+def test_the_first_split_is_the_best_of_all_questions(rng):
+    events = np.array([(left, 1, right, 0) for left in range(1, 8) for right in range(1, 8)])
+    for _ in range(20):
+        frames = (rng.normal(rng.normal(size=9), 0.3, (rng.integers(1, 9), 9)) for _ in events)
+        sums = np.array([frame_sums(each).sum(axis=0) for each in frames])
+        stats = ContextStats(1, events, sums, np.full(9, 0.8))
+        questions = [frozenset(rng.choice(7, rng.integers(1, 6)) + 1) for _ in range(12)]
+        parts = [
+            np.array([sums[side].sum(axis=0) for side in (yes, ~yes)])
+            for key in (0, 2)
+            for yes in (np.isin(events[:, key], list(question)) for question in questions)
+        ]
+        best = max(stats.log_likelihood(two).sum() for two in parts if two[:, 0].min() >= 40)
+        limits = {"max_leaves": 2, "min_gain": 0, "min_count": 40}
+        _, found = grow_tree(stats, toy_transitions().topology, [Root((1,))], questions, **limits)
+        assert stats.log_likelihood(found).sum() == pytest.approx(best)
+
+
+def test_frames_in_batches_give_the_statistics_of_frames_in_turn(rng, monkeypatch):
+    transitions = toy_transitions()
+    model = GmmModel(transitions, random_gmm(rng, transitions.num_pdfs))
+    monkeypatch.setattr(aligned, "_BATCH_VALUES", 50 * model.dim)
+    monkeypatch.setattr(aligned, "_CHUNK", 16)
+    expected, found = ModelStats.zeros(model), ModelStats.zeros(model)
+    batches = aligned.AlignedAccumulator(model, found)
+    for length in 7, 130, 0, 16, 31:
+        features = rng.normal(size=(length, model.dim)).astype("f")
+        ids = rng.integers(1, transitions.num_ids + 1, length, dtype=np.int32)
+        expected.accumulate(model, features, Posteriors.of_alignment(ids))
+        batches.add(features, ids)
+    batches.flush()
+    for name in "count", "sum", "sum_sq":
+        sums = (getattr(stats.gaussians, name) for stats in (found, expected))
+        np.testing.assert_allclose(*sums, atol=1e-4)
+    assert found.transitions.tolist() == expected.transitions.tolist()
+    assert (found.frames, found.log_likelihood) == pytest.approx((184, expected.log_likelihood))
