@@ -4,27 +4,26 @@ import numpy as np
 
 from dtlib.gmm.model import GmmModel
 from dtlib.gmm.stats import ModelStats
+from dtlib.posteriors import Posteriors
 from dtlib.types import Features, Ints
 
 __all__: list[str] = []
 
-_BATCH_VALUES = 1 << 22  # of features, so that a pdf has dozens of frames in a batch
-_CHUNK = 2048  # frames that stay in the cache between being gathered and scored
+_BATCH_VALUES = 1 << 21  # of features, so that a pdf has dozens of frames in a batch
 
 
 class AlignedAccumulator:
     """Adds utterances to `stats`, which are complete after `flush`.
 
     In order of time a pdf lasts a few frames, so most of the scorer's lanes are empty, and its
-    Gaussians and sums must come from memory each time. So frames wait in a batch, to be sorted.
+    Gaussians and sums must come from memory each time. So frames wait in a batch, which the scorer
+    sorts by pdf.
     """
 
     def __init__(self, model: GmmModel, stats: ModelStats) -> None:
         self._model, self._stats, self._size = model, stats, 0
         self._features = np.empty((_BATCH_VALUES // model.dim + 1, model.dim), np.float32)
         self._ids = np.empty(len(self._features), np.int32)
-        # NumPy sorts integers of 16 bits in linear time.
-        self._pdf = model.transitions.pdf.astype(np.min_scalar_type(model.gmm.num_pdfs))
 
     def add(self, features: Features, alignment: Ints) -> None:
         while len(alignment):
@@ -37,14 +36,4 @@ class AlignedAccumulator:
 
     def flush(self) -> None:
         stats, ids, self._size = self._stats, self._ids[: self._size], 0
-        pdfs = self._pdf.take(ids)
-        order = np.argsort(pdfs, kind="stable")
-        frames, ones = np.arange(_CHUNK, dtype=np.int32), np.ones(_CHUNK)
-        for first in range(0, len(order), _CHUNK):
-            rows = order[first : first + _CHUNK]
-            pairs = frames[: len(rows)], pdfs.take(rows).astype(np.int32), ones[: len(rows)]
-            stats.log_likelihood += stats.gaussians.accumulate(
-                self._model.gmm, self._features.take(rows, axis=0), *pairs
-            )
-        stats.frames += len(ids)
-        stats.transitions += np.bincount(ids, minlength=len(stats.transitions))
+        stats.accumulate(self._model, self._features[: len(ids)], Posteriors.of_alignment(ids))

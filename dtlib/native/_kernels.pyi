@@ -1,7 +1,5 @@
-from collections.abc import Callable, Iterable, Sequence
-from typing import TypeAlias, overload
 from collections.abc import Iterable, Sequence
-from typing import TypeAlias
+from typing import TypeAlias, overload
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray

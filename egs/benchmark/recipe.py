@@ -3,6 +3,9 @@
 
 Kaldi's programs must be on PATH, and KALDI_ROOT must hold egs/wsj/s5. Each stage is run by one side
 and then the other, with the same settings, and the run fails if their results differ.
+
+With --copies N there is no Kaldi: the training stages are timed beside those on N copies of the
+speech, which have keys and speakers of their own, for models of the same size.
 """
 
 import argparse
@@ -13,7 +16,7 @@ import sys
 from pathlib import Path
 
 import recipe_checks as checks
-from recipe_stages import FULL_SIZE, stages
+from recipe_stages import FULL_SIZE, TRAINING, stages
 from run import measure
 
 from dtlib.io.data import DataDir
@@ -36,7 +39,7 @@ def read_set(folder, every):
     return {key: (texts[key], audio[key]) for key in sorted(texts)[::every]}
 
 
-def lay_out(side, scripts, sets, audio):
+def lay_out(side, scripts, sets, audio="{}"):
     """A folder in which a side's scripts can run, with only the lists of the speech."""
     shutil.rmtree(side, ignore_errors=True)
     (side / "conf").mkdir(parents=True)
@@ -66,11 +69,14 @@ def timed(script, side, name, environment):
     return read_json(folder / "costs.json")
 
 
+def described(*costs):
+    return " | ".join("{cpu:.1f} s, {mb:.0f} MB".format(**side) for side in costs)
+
+
 def row(title, ours, theirs, verdict):
-    costs = " | ".join("{cpu:.1f} s, {mb:.0f} MB".format(**side) for side in (ours, theirs))
     result = "" if verdict is None else "DIFFER: " * (not verdict.agree) + verdict.text
     ratio = theirs["cpu"] / ours["cpu"]
-    print(f"| {title} | {costs} | {ratio:.1f} | {result} |", flush=True)
+    print(f"| {title} | {described(ours, theirs)} | {ratio:.1f} | {result} |", flush=True)
     return {"dtlib": ours, "kaldi": theirs, "ratio": ratio} | (verdict._asdict() if verdict else {})
 
 
@@ -94,31 +100,43 @@ def parse_options():
         action="store_true",
         help="keep what Kaldi finished in OUT, for tuning; its times are then of another run",
     )
+    parser.add_argument("--copies", type=int, metavar="N", help="see how our costs grow instead")
     parser.add_argument("out", type=absolute, help="where results.json and all else goes")
     options = parser.parse_args()
     options.scripts = absolute(os.environ.get("KALDI_ROOT", "")) / "egs/wsj/s5"
-    if not (options.scripts / "steps").is_dir() or not shutil.which("gmm-est"):
+    has_kaldi = (options.scripts / "steps").is_dir() and shutil.which("gmm-est")
+    if options.copies is None and not has_kaldi:
         parser.error("Kaldi's programs must be on PATH, and KALDI_ROOT must hold egs/wsj/s5")
-    if options.every < 1:
-        parser.error("--every must be at least 1")
+    if options.every < 1 or (options.copies is not None and options.copies < 1):
+        parser.error("--every and --copies must be at least 1")
     return options
 
 
-def main():
-    options = parse_options()
+def growth(options, sets, environment):
+    copies = {f"c{n}x{key}": v for n in range(options.copies) for key, v in sets["train"].items()}
+    sides = options.out / "once", options.out / "copies"
+    for side, train in zip(sides, (sets["train"], copies), strict=True):
+        lay_out(side, _ROOT, {"train": train, "test": dict([min(sets["test"].items())])})
+    print(f"| stage | once | {options.copies} times | growth of time | of memory |")
+    print("|---|---|---|---|---|")
+    results = {}
+    for stage in (stage for stage in stages(len(sets["train"])) if stage.name in TRAINING):
+        a, b = (timed(stage.ours, side, stage.name, environment) for side in sides)
+        ratios = " | ".join(f"{b[cost] / a[cost]:.2f}" for cost in ("cpu", "mb"))
+        print(f"| {stage.title} | {described(a, b)} | {ratios} |", flush=True)
+        results[stage.name] = {"once": a, "copies": b}
+        if stage.name == options.until:
+            break
+    return results
+
+
+def beside_kaldi(options, sets, environment):
     ours, theirs = options.out / "dtlib", options.out / "kaldi"
-    sets = {
-        "train": read_set(options.corpus / "train-clean-5", options.every),
-        "test": read_set(options.corpus / "dev-clean", _TEST_EVERY * options.every),
-    }
-    lay_out(ours, _ROOT, sets, "{}")
+    lay_out(ours, _ROOT, sets)
     if not (options.keep_kaldi and theirs.exists()):
         lay_out(theirs, options.scripts, sets, 'flac -cds "{}" |')
     elif read_map(theirs / "data/train/text").keys() != sets["train"].keys():
         sys.exit(f"{theirs}: it is of other utterances, and cannot be kept")
-    environment = {name: str(getattr(options, name)) for name in ("dict", "lm", "big_lm")}
-
-    print(f"{len(sets['train'])} training and {len(sets['test'])} test utterances.\n")
     print("| stage | dtlib: CPU, memory | Kaldi: CPU, memory | ratio | results |")
     print("|---|---|---|---|---|")
     results, done = {}, []
@@ -139,7 +157,18 @@ def main():
         {"cpu": sum(cost["cpu"] for cost in side), "mb": max(cost["mb"] for cost in side)}
         for side in zip(*done, strict=True)
     )
-    results["all"] = row("all", *totals, None)
+    return results | {"all": row("all", *totals, None)}
+
+
+def main():
+    options = parse_options()
+    sets = {
+        "train": read_set(options.corpus / "train-clean-5", options.every),
+        "test": read_set(options.corpus / "dev-clean", _TEST_EVERY * options.every),
+    }
+    print(f"{len(sets['train'])} training and {len(sets['test'])} test utterances.\n")
+    environment = {name: str(getattr(options, name)) for name in ("dict", "lm", "big_lm")}
+    results = (growth if options.copies else beside_kaldi)(options, sets, environment)
     write_lines(options.out / "results.json", [json.dumps(results, indent=1)])
     if not all(found.get("agree", True) for found in results.values()):
         sys.exit("some results differ")

@@ -12,6 +12,7 @@ from typing import NamedTuple
 import recipe_checks as checks
 
 FULL_SIZE = 1519  # utterances in train-clean-5
+TRAINING = "features", "lang", "mono", "tri", "lda", "sat", "lattices", "bmmi"
 _ALIGN = "--beam 10 --retry-beam 40"
 _REALIGN = "1 2 3 4 5 6 7 8 9 10 12 14 16 18 20 23 26 29 32 35 38"
 # Kaldi's loops for triphones stop one short of their --num-iters, which is 35.

@@ -112,7 +112,6 @@ def test_frames_in_batches_give_the_statistics_of_frames_in_turn(rng, monkeypatc
     transitions = toy_transitions()
     model = GmmModel(transitions, random_gmm(rng, transitions.num_pdfs))
     monkeypatch.setattr(aligned, "_BATCH_VALUES", 50 * model.dim)
-    monkeypatch.setattr(aligned, "_CHUNK", 16)
     expected, found = ModelStats.zeros(model), ModelStats.zeros(model)
     batches = aligned.AlignedAccumulator(model, found)
     for length in 7, 130, 0, 16, 31:
