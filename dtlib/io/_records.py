@@ -17,6 +17,8 @@ from dtlib.types import Features, Ints
 
 __all__: list[str] = []
 
+_FIRST_GUESS = 1 << 24  # the most values to make room for, on the word of a header
+
 Frame: TypeAlias = Callable[[int], tuple[bytes, ...]]
 """For a number of Gaussians, the bytes before each array and after the last."""
 
@@ -42,30 +44,43 @@ def read_records(
     """
 
     @cache
-    def layout(size: int) -> tuple[struct.Struct, tuple[bytes, ...]]:
-        fixed = frame(size)
-        fields = (f"{len(b)}s{4 * size * w}s" for b, w in zip(fixed, widths, strict=False))
-        return struct.Struct(f"{''.join(fields)}{len(fixed[-1])}s"), fixed
+    def layout(size: int) -> tuple[struct.Struct, tuple[bytes, ...], list[slice]]:
+        """What picks out the fixed bytes, what they should be, and where the arrays lie."""
+        fixed, fields, places, end = frame(size), "", [], 0
+        for before, width in zip(fixed, widths, strict=False):
+            fields += f"{len(before)}s{4 * size * width}x"
+            places.append(slice(end + len(before), end := end + len(before) + 4 * size * width))
+        return struct.Struct(f"{fields}{len(fixed[-1])}s"), fixed, places
 
     sizes: list[int] = []
-    stores, head = [bytearray() for _ in widths], len(frame(0)[0])
+    stores = [np.empty((0, width), "<f4") for width in widths]
+    views: list[memoryview] = []
+    head, rows = len(frame(0)[0]), 0
     while reader.binary and len(sizes) < most:
-        start = reader.peek(head)
-        size = int.from_bytes(start[-4:], "little")
+        size = int.from_bytes((start := reader.peek(head))[-4:], "little")
         if not 0 < size * min(widths) <= size * max(widths) <= MAX_ELEMENTS:
             break
-        record, fixed = layout(size)
-        if start != fixed[0] or len(data := reader.peek(record.size)) < record.size:
+        record, fixed, places = layout(size)
+        if start != fixed[0] or len(data := reader._view(record.size)) < record.size:
             break
-        parts = record.unpack(data)
-        if parts[::2] != fixed:
+        if record.unpack(data) != fixed:
             break
+        if rows + size > len(stores[0]):  # room that is not used is never touched
+            room = 2 * (rows + size) + min(size * most, _FIRST_GUESS // max(widths))
+            stores = [_extended(store[:rows], room) for store in stores]
+            views = [store.data.cast("B") for store in stores]
+        for view, width, place in zip(views, widths, places, strict=True):
+            view[4 * width * rows : 4 * width * (rows + size)] = data[place]
         reader.read(record.size)
         sizes.append(size)
-        for store, values in zip(stores, parts[1::2], strict=True):
-            store.extend(values)
-    arrays = (np.frombuffer(store, "<f4") for store in stores)
-    return sizes, [a.reshape(sum(sizes), w) for a, w in zip(arrays, widths, strict=True)]
+        rows += size
+    return sizes, [store[:rows] for store in stores]
+
+
+def _extended(array: Features, rows: int) -> Features:
+    longer = np.empty((rows, array.shape[1]), array.dtype)
+    longer[: len(array)] = array
+    return longer
 
 
 def write_records(

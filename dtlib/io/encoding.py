@@ -132,6 +132,11 @@ class Reader:
             self._fill(size)
         return self._buffer[self._position : self._position + size]
 
+    def _view(self, size: int) -> memoryview:
+        """The same without a copy."""
+        self._fill(size)
+        return memoryview(self._buffer)[self._position : self._position + size]
+
     def read(self, size: int) -> memoryview:
         if self._position + size > len(self._buffer) and self._fill(size) < size:
             raise TruncatedError

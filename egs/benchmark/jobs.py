@@ -42,6 +42,13 @@ class Job:
     rival: str | None = None  # a script to run in place of Kaldi's
     judged_by: str = "cpu"
     repeated: bool = True
+    describe: Callable[[Path], str] | None = None  # one side's output
+
+
+def on_two_cores(title, job):
+    tool, _, rest = job.ours.partition(" ")
+    title += ": wall time, two cores against our one"
+    return Job(title, f"{tool} --num-threads=2 {rest}", "", job.difference, 1e-6, job.ours, "wall")
 
 
 def relative(a, b):
@@ -123,6 +130,7 @@ class Bench:
         *("thin", "dense", "mpfe", "smbr", "fmmi", "align", "decode", "train", "recipe"),
         *("large", "accumulate_on_two", "decode_on_two"),
     )
+    model = MODEL
 
     def __init__(self, work):
         self.work = work
@@ -276,22 +284,8 @@ class Bench:
         kaldi += kaldi_update(model, "$out/final.mdl", "--binary")
         return Job("150,000 Gaussians: load, accumulate twice, update", ours, kaldi, models_differ)
 
-    @staticmethod
-    def _on_two_cores(title, job):
-        tool, _, rest = job.ours.partition(" ")
-        ours = f"{tool} --num-threads=2 {rest}"
-        return Job(
-            f"{title}: wall time, two cores against our one",
-            ours,
-            "",
-            job.difference,
-            1e-6,
-            job.ours,
-            "wall",
-        )
-
     def accumulate_on_two(self):
-        return self._on_two_cores("statistics of 7 hours", self.thin())
+        return on_two_cores("statistics of 7 hours", self.thin())
 
     def decode_on_two(self):
-        return self._on_two_cores("decoding 948 utterances", self.decode("data/train"))
+        return on_two_cores("decoding 948 utterances", self.decode("data/train"))

@@ -1,8 +1,9 @@
 #!/usr/bin/env python3
 """Time dtlib beside Kaldi on the same files, and check that their outputs agree.
 
-EXPERIMENT is a Kaldi experiment on AN4, laid out as docs/speed.md says. If Kaldi's programs are not
-on PATH, the rival is dtlib's own portable path.
+EXPERIMENT is a Kaldi experiment on AN4, laid out as docs/speed.md says, or with --librispeech a
+folder of egs/librispeech/run.sh. If Kaldi's programs are not on PATH, the rival is dtlib's own
+portable path.
 """
 
 import argparse
@@ -18,7 +19,8 @@ from pathlib import Path
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # BLAS on one core stands for that core's peak
 
 import numpy as np
-from jobs import MODEL, Bench
+from jobs import Bench
+from librispeech_search import LibriSpeechBench
 
 from dtlib.io.encoding import read_object
 from dtlib.io.models import GMM_MODEL
@@ -70,16 +72,17 @@ def compare(job, experiment, out, with_kaldi, repeats):
         "ratios": [y[job.judged_by] / x[job.judged_by] for x, y in pairs],
         "difference": difference,
         "agree": bool(difference <= job.tolerance),
+        "outputs": [job.describe(folder) for folder in (ours, theirs) if job.describe],
     }
 
 
-def scoring_rates():
+def scoring_rates(model):
     """GFLOPS of scoring every Gaussian on every frame, and of BLAS, which is near the peak."""
 
     def best_rate(work, operations):
         return operations / min(timeit.repeat(work, timer=time.process_time, number=1)) / 1e9
 
-    gmm, rng = read_object(MODEL, GMM_MODEL).gmm, np.random.default_rng(0)
+    gmm, rng = read_object(model, GMM_MODEL).gmm, np.random.default_rng(0)
     frames, square = (rng.random(shape, np.float32) for shape in ((2000, gmm.dim), (1000, 1000)))
     return {
         "scoring": best_rate(lambda: gmm.scores(frames).matrix(), 4 * gmm.means.size * len(frames)),
@@ -101,14 +104,18 @@ def main():
     parser.add_argument("--only", nargs="+", metavar="JOB", help="run only these jobs")
     parser.add_argument("--repeats", type=int, default=1, help="keep the median of so many runs")
     parser.add_argument("--corpus", type=Path, help="AN4's audio, for the job `recipe`")
+    parser.add_argument("--librispeech", action="store_true", help="run LibriSpeech's jobs")
+    parser.add_argument("--every", type=int, default=1, metavar="N", help="on every Nth utterance")
     parser.add_argument("experiment", type=Path)
     parser.add_argument("out", type=Path, help="where results.json and all else goes")
     options = parser.parse_args()
     experiment, out = options.experiment.resolve(), options.out.resolve()
     out.mkdir(parents=True, exist_ok=True)
-    if not (experiment / MODEL).is_file():
-        parser.error(f"{experiment / MODEL}: no such file")
-    bench = Bench(out)
+    if options.every < 1 or (options.every > 1 and not options.librispeech):
+        parser.error("--every takes a positive number, and goes with --librispeech")
+    bench = LibriSpeechBench(out, options.every) if options.librispeech else Bench(out)
+    if not (experiment / bench.model).is_file():
+        parser.error(f"{experiment / bench.model}: no such file")
     if unknown := set(options.only or ()) - set(bench.names):
         parser.error(f"no job {min(unknown)}; there are {', '.join(bench.names)}")
     with_kaldi = shutil.which("gmm-acc-stats2") is not None
@@ -132,12 +139,14 @@ def main():
         found = results[name] = compare(job, experiment, out / name, with_kaldi, options.repeats)
         costs = ("{cpu:.2f} s, {wall:.2f} s, {mb:.0f} MB".format(**found[s]) for s in found)
         verdict = f"{'agree' if found['agree'] else 'DIFFER'} ({found['difference']:.1g})"
+        if found["outputs"]:
+            verdict += ": {}, against {}".format(*found["outputs"])
         ratio, ratios = f"{found['ratio']:.1f}", found["ratios"]
         if len(ratios) > 1:
             ratio += f" ({ratios[0]:.1f} to {ratios[-1]:.1f})"
         print(f"| {job.title} | {next(costs)} | {next(costs)} | {ratio} | {verdict} |")
         sys.stdout.flush()
-    rates, start = scoring_rates(), start_up(experiment, out)
+    rates, start = scoring_rates(bench.model), start_up(experiment, out)
     print("\nGMM scoring runs at {scoring:.0f} GFLOPS, and BLAS at {sgemm:.0f}.".format(**rates))
     print(
         "A tool starts in {tool:.3f} s; NumPy and click alone take {imports:.3f} s.".format(**start)
