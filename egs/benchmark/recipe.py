@@ -120,7 +120,9 @@ def growth(options, sets, environment):
     print(f"| stage | once | {options.copies} times | growth of time | of memory |")
     print("|---|---|---|---|---|")
     results = {}
-    for stage in (stage for stage in stages(len(sets["train"])) if stage.name in TRAINING):
+    # Copies of a few utterances make sharp monophones, which need more room to align the others.
+    every_stage = stages(len(sets["train"]), retry_beam=200)
+    for stage in (stage for stage in every_stage if stage.name in TRAINING):
         a, b = (timed(stage.ours, side, stage.name, environment) for side in sides)
         ratios = " | ".join(f"{b[cost] / a[cost]:.2f}" for cost in ("cpu", "mb"))
         print(f"| {stage.title} | {described(a, b)} | {ratios} |", flush=True)

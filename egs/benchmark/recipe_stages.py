@@ -13,10 +13,9 @@ import recipe_checks as checks
 
 FULL_SIZE = 1519  # utterances in train-clean-5
 TRAINING = "features", "lang", "mono", "tri", "lda", "sat", "lattices", "bmmi"
-_ALIGN = "--beam 10 --retry-beam 40"
 _REALIGN = "1 2 3 4 5 6 7 8 9 10 12 14 16 18 20 23 26 29 32 35 38"
 # Kaldi's loops for triphones stop one short of their --num-iters, which is 35.
-_TRIPHONES = f'--num-iters 34 --max-iter-inc 25 --realign-iters "10 20 30" {_ALIGN}'
+_TRIPHONES = '--num-iters 34 --max-iter-inc 25 --realign-iters "10 20 30"'
 _SEARCH = "--nj 1 --skip-scoring true --beam 13 --lattice-beam 6 --max-active 7000"
 
 
@@ -39,15 +38,7 @@ def _shared(name, title, script, check=None, **our_options):
     )
 
 
-def _triphones(name, title, before, step, sizes, aligning=""):
-    script = f"""
-        steps/align_si.sh --nj 1 {_ALIGN} {aligning} \\
-          data/train data/lang exp/{before} exp/{before}_ali
-        steps/{step} {{plan}} {sizes} data/train data/lang exp/{before}_ali exp/{name}"""
-    return _shared(name, title, script, checks.alignments(name), plan=_TRIPHONES)
-
-
-def stages(utterances):
+def stages(utterances, retry_beam=40):
     """For so many training utterances. The models' sizes follow them, as in egs/librispeech."""
     share = utterances / FULL_SIZE
     small, large = (
@@ -55,6 +46,15 @@ def stages(utterances):
         for leaves, gaussians in ((2000, 10000), (2500, 15000))
     )
     boost, splice = "--boost-silence 1.25", '--splice-opts "--left-context=3 --right-context=3"'
+    beams = f"--beam 10 --retry-beam {retry_beam}"
+
+    def triphones(name, title, before, step, sizes, aligning=""):
+        script = f"""
+            steps/align_si.sh --nj 1 {beams} {aligning} \\
+              data/train data/lang exp/{before} exp/{before}_ali
+            steps/{step} {{plan}} {sizes} data/train data/lang exp/{before}_ali exp/{name}"""
+        return _shared(name, title, script, checks.alignments(name), plan=f"{_TRIPHONES} {beams}")
+
     return [
         _shared(
             "features",
@@ -83,11 +83,11 @@ def stages(utterances):
             "monophones",
             f"steps/train_mono.sh --nj 1 {boost} {{plan}} data/short data/lang exp/mono",
             checks.alignments("mono"),
-            plan=f'--num-iters 40 --max-iter-inc 30 --realign-iters "{_REALIGN}" {_ALIGN}',
+            plan=f'--num-iters 40 --max-iter-inc 30 --realign-iters "{_REALIGN}" {beams}',
         ),
-        _triphones("tri", "triphones", "mono", f"train_deltas.sh {boost}", small, boost),
-        _triphones("lda", "LDA+MLLT", "tri", f"train_lda_mllt.sh {splice}", large),
-        _triphones("sat", "SAT", "lda", "train_sat.sh", large, "--use-graphs true"),
+        triphones("tri", "triphones", "mono", f"train_deltas.sh {boost}", small, boost),
+        triphones("lda", "LDA+MLLT", "tri", f"train_lda_mllt.sh {splice}", large),
+        triphones("sat", "SAT", "lda", "train_sat.sh", large, "--use-graphs true"),
         _shared("graph", "the graph", "utils/mkgraph.sh data/lang exp/sat exp/sat/graph"),
         _shared(
             "decode_sat",
@@ -98,7 +98,7 @@ def stages(utterances):
         _shared(
             "lattices",
             "alignments and denominator lattices",
-            f"""steps/align_fmllr.sh --nj 1 {_ALIGN} data/train data/lang exp/sat exp/sat_ali
+            f"""steps/align_fmllr.sh --nj 1 {beams} data/train data/lang exp/sat exp/sat_ali
             steps/make_denlats.sh --nj 1 --acwt 0.0625 --beam 18 --lattice-beam 10 \\
               --max-active 1500 --transform-dir exp/sat_ali \\
               data/train data/lang exp/sat_ali exp/sat_denlats""",
