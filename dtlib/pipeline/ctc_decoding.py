@@ -50,10 +50,11 @@ class _LatticeFolder(ExitStack):
         lexicon = self._graph._lexicon
         self._writer.write(key, renumbered(found.lattice, lexicon, found.unlisted, self._numbers))
 
-    def finish(self) -> None:
+    def finish(self, frame_shift: float) -> None:
         write_lang_files(self._home, self._graph, list(self._numbers))
         cost, spelling = self._graph.settings.unlisted_cost, self._graph._lexicon.spelling_cost
         write_spelling_costs(self._home, {word: cost + spelling(word) for word in self._numbers})
+        write_lines(self._home / "frame_shift", [f"{frame_shift:g}"])  # for get_ctm_conf.sh
         write_lines(self._home / "num_jobs", ["1"])
 
 
@@ -64,8 +65,8 @@ def _check_request(corpus: Corpus, align: bool, lattices: str | Path | None) -> 
         (corpus.text and not (align or lattices), "--text is for --align or --lattices"),
         (
             lattices and corpus.job != WHOLE,
-            "jobs cannot share the word table of --lattices; use --num-threads, or give each part "
-            "--utterances and a folder of its own",
+            "jobs cannot all write the word table of --lattices; use --num-threads, or give each "
+            "part --utterances and a folder of its own",
         ),
         (lattices and is_specifier(str(lattices)), "--lattices takes a folder, for its word table"),
         (lattices and is_ctc_graph(lattices), "--lattices would replace a graph's word table"),
@@ -148,5 +149,5 @@ def decode_ctc(
         _check_blank(searched, wins, source.name)
         tally.finish()
         if folder is not None:
-            folder.finish()
+            folder.finish(frame_shift)
     return tally

@@ -273,3 +273,12 @@ def test_bad_input_is_named_and_leaves_nothing(scores):
     assert not Path("other").exists()
     np.save("long.npy", peaky("|" * 200, "-|ab"))
     assert "--blank" in call("ctc-decode", "g", "long.npy", "out")
+
+
+def test_the_step_for_confidences_knows_the_frame_rate(scores):
+    call("ctc-decode", "--lattices=decode", "--frame-shift=0.04", "--ctm=ctm", "g", "npy", "out")
+    Path("set").mkdir()
+    Path("set/utt2spk").write_text("".join(f"{key} s\n" for key in SAID))
+    run(ROOT / "steps/get_ctm_conf.sh", "--lm-weight=0.5", "set", "decode", "decode")
+    ours, theirs = (np.loadtxt(name, usecols=(2, 3)) for name in ("decode/set.ctm", "ctm"))
+    np.testing.assert_allclose(ours, theirs, atol=0.021)

@@ -19,7 +19,7 @@ from dtlib.pipeline.tally import Tally
 @optional_path("--text", "Transcripts: to --align, or to add to the --lattices.", metavar="FILE")
 @option("--align", False, "Find the best path of each transcript, not the best words.")
 @option("--ctm", None, "Also write the words' times to this file.", metavar="FILE")
-@option("--frame-shift", 0.02, "Seconds a frame, for the CTM.", POSITIVE)
+@option("--frame-shift", 0.02, "Seconds a frame, for word times.", POSITIVE)
 @option("--ali", None, "Also write the paths' transition-ids.", metavar="WSPEC")
 @threads_option
 @corpus_options
