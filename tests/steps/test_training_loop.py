@@ -59,6 +59,8 @@ def test_speakers_take_turns_and_what_helps_them_is_repeated_on_all(tiny, tmp_pa
         assert len(trained | judged) == len(trained) + len(judged) == 128
     for scored in (pilot / "dev", tmp_path / "held/dev"):
         assert len(read_map(scored / "utt2spk")) == 128
+    explained = run("explain-dir", "--quick", "--problems", pilot, tmp_path / "held", cwd=tiny)
+    assert "have no alignments" not in explained.stdout
     _, plain = train(tiny, *options, *INPUTS, tmp_path / "plain")
     assert (plain["judge"], plain["evidence"]) == ("none", None)
     assert (tmp_path / "held/final.mdl").read_bytes() == (tmp_path / "plain/final.mdl").read_bytes()

@@ -43,6 +43,8 @@ def kinds_of(folder: Path) -> list[str]:
     }
     if is_ctc_folder(folder):  # its final.mdl has only transitions, and it needs no lexicon
         marks |= {"lang": False, "model": False, "CTC graph": is_ctc_graph(folder)}
+    if re.fullmatch(r"pilot\d*", folder.name) and (folder / "../training.json").exists():
+        marks["model"] = False  # updates are only tried there, so it never gets a final.mdl
     kinds = [kind for kind, mark in marks.items() if mark]
     return kinds or ["logs"] * any(folder.glob("log/*.log"))
 
@@ -137,6 +139,8 @@ def company_of(folder: Path, named: Sequence[Path]) -> Company:
     elif folder.name.endswith("_denlats"):
         found["model"] = folder.with_name(folder.name.removesuffix("_denlats") or "_") / "final.mdl"
     found |= _from_logs(folder) | _from_records(folder)
+    if numbered(folder, "ali") and (folder / "data_fit/utt2spk").exists():
+        found["data"] = folder / "data_fit"  # a pilot has none for the held-out speakers
     given = _by_kind(named) if folder in named else {}
     found |= {kind: path for kind, path in given.items() if kind != "graph"}
     if (folder / "final.mdl").exists():
