@@ -7,7 +7,7 @@ import shlex
 from support import ROOT, attempt
 
 # Not ours, so their options are not checked.
-_OTHERS = {"awk", "cd", "do", "done", "echo", "export", "for", "make", "pip", "python3"}
+_OTHERS = {"awk", "cd", "do", "done", "echo", "export", "for", "make", "mkdir", "pip", "python3"}
 _FOREIGN_OPTIONS = {"--array", "--clusters", "--cpus-per-task", "--gres", "--phi-label"}
 _FOREIGN_OPTIONS |= {"--mono", "--left-biphone", "--quinphone"}  # mkgraph.sh ignores them
 _OPTION = r"--[A-Za-z][\w-]*"
