@@ -24,7 +24,7 @@ an4_sizes=2,3,5,8,12,20       # the numbers of speakers to train on
 librispeech_sizes=4,20        # likewise
 settings=bmmi,smbr,mce,bold,ruin # what to train on each; see `train`
 num_iters=3                   # <COUNT> iterations
-seed=2                        # <WHOLE> draws the speakers
+seed=3                        # <WHOLE> draws the speakers
 parse_arguments 1 "$@"
 out=${args[0]}
 [[ -n $an4$librispeech ]] || die "give --an4, --librispeech or both"
