@@ -20,6 +20,7 @@ __all__ = ["NETWORK", "network_follows", "read_checkpoint", "read_network", "wri
 
 _START, _END = b"<DtlibNetwork>", b"</DtlibNetwork>"
 _VERSION = 1
+_WITH_DELAY = 2  # the version of a network that has one, so that earlier releases read the others
 _MAX_LAYERS = 1000
 
 
@@ -39,8 +40,12 @@ def read_network(reader: Reader, transitions: TransitionModel) -> Network:
     if reader.peek(64).lstrip().startswith((b"<DIMENSION>", b"<AntiModel>")):
         raise InputError("this tool needs a network, but the model is a GMM")
     reader.expect(_START)
-    if (version := reader.integer()) != _VERSION:
-        raise InputError(f"the network has format version {version}; this reads {_VERSION}")
+    if (version := reader.integer()) not in (_VERSION, _WITH_DELAY):
+        raise InputError(f"the network has format version {version}; this reads 1 and 2")
+    delay = 0
+    if version == _WITH_DELAY:
+        reader.expect(b"<Delay>")
+        delay = reader.integer()
     reader.expect(b"<Offsets>")
     offsets = reader.integer_list()
     mean, scale, log_priors = field(b"<Mean>"), field(b"<Scale>"), field(b"<LogPriors>")
@@ -50,7 +55,7 @@ def read_network(reader: Reader, transitions: TransitionModel) -> Network:
     count = reader.count("layers", _MAX_LAYERS)
     layers = tuple(Layer(field(b"<Weights>", MATRIX), field(b"<Biases>")) for _ in range(count))
     reader.expect(_END)
-    return Network(transitions, offsets, mean, scale, layers, activation, log_priors)
+    return Network(transitions, offsets, mean, scale, layers, activation, log_priors, delay)
 
 
 def _write(writer: Writer, network: Network) -> None:
@@ -60,7 +65,10 @@ def _write(writer: Writer, network: Network) -> None:
 
     TRANSITION_MODEL.write(writer, network.transitions)
     writer.token(_START)
-    writer.integer(_VERSION)
+    writer.integer(_WITH_DELAY if network.delay else _VERSION)
+    if network.delay:
+        writer.token(b"<Delay>")
+        writer.integer(network.delay)
     writer.token(b"<Offsets>")
     writer.integer_list(network.offsets)
     field(b"<Mean>", network.mean)

@@ -104,9 +104,12 @@ class FrameTrainer:
         total, frames = torch.zeros((), device=module.device), 0
         kept = _SETTLING_FRAMES // settings.batch_size + 1 if settings.batch_norm else 0
         latest: deque[Features] = deque(maxlen=kept)
-        for inputs, pdfs in shuffled_batches(utterances, module.network.offsets, *sizes, rng):
-            latest.append(inputs)
-            loss = self._loss(module(inputs), self._labels(pdfs))
+        offsets, delay = module.network.offsets, module.network.delay
+        for inputs, labels in shuffled_batches(utterances, offsets, *sizes, rng, delay):
+            if not latest or latest[0].shape[1:] == inputs.shape[1:]:  # a last run may be short
+                latest.append(inputs)
+            pdfs = labels.ravel()
+            loss = self._loss(module(inputs).flatten(0, -2), self._labels(pdfs))
             self.descent.step(loss / settings.batch_size)
             frames += len(pdfs)
             total += (loss.detach() - len(pdfs) * total) / frames  # a mean keeps its precision

@@ -18,6 +18,7 @@ from dtlib.types import Features, Ints
 __all__ = ["ACTIVATIONS", "Layer", "Network", "initial_network"]
 
 ACTIVATIONS = ("relu", "tanh")
+_MAX_DELAY = 100
 
 
 class Layer(NamedTuple):
@@ -27,7 +28,11 @@ class Layer(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A feed-forward network whose softmax gives the posteriors of the pdfs."""
+    """A feed-forward network whose softmax gives the posteriors of the pdfs.
+
+    With a `delay`, a later layer may have three times as many inputs as the one below has outputs.
+    It then sees those of three frames, `delay` apart, and zeros beyond the utterance.
+    """
 
     transitions: TransitionModel
     offsets: Ints  # the frames that it sees, relative to the one that it classifies
@@ -36,6 +41,7 @@ class Network:
     layers: tuple[Layer, ...]
     activation: str
     log_priors: NDArray[np.float32]  # (pdfs,)
+    delay: int = 0
 
     def __post_init__(self) -> None:
         if self.activation not in ACTIVATIONS:
@@ -43,7 +49,11 @@ class Network:
         width = len(self.offsets) * self.dim
         if not (width and self.layers) or len(self.scale) != self.dim:
             raise InputError("the network has no input or no layers, or a scale unlike its mean")
+        if not 0 <= self.delay <= _MAX_DELAY:
+            raise InputError(f"the time delay must be from 0 to {_MAX_DELAY}, not {self.delay}")
         for number, (weights, biases) in enumerate(self.layers, 1):
+            if self.delay and number > 1 and weights.shape[-1] == 3 * width:
+                width *= 3
             if weights.shape != (len(biases), width):
                 raise InputError(
                     f"layer {number} has {width} inputs and {len(biases)} biases, "
@@ -80,10 +90,13 @@ class Network:
         """Log posterior minus log prior: log p(frame | pdf), but for a constant on each frame."""
         with np.errstate(all="ignore"):
             values = self.inputs(features)
-            for weights, biases in self.layers[:-1]:
+            for number, (weights, biases) in enumerate(self.layers):
+                if number:
+                    values = np.maximum(values, 0) if self.activation == "relu" else np.tanh(values)
+                if number and weights.shape[1] != values.shape[1]:
+                    padded = np.pad(values, ((self.delay, self.delay), (0, 0)))
+                    values = np.hstack([padded[: len(values)], values, padded[2 * self.delay :]])
                 values = values @ weights.T + biases
-                values = np.maximum(values, 0) if self.activation == "relu" else np.tanh(values)
-            values = values @ self.layers[-1].weights.T + self.layers[-1].biases
             values -= values.max(axis=1, keepdims=True)
             values -= np.log(np.exp(values).sum(axis=1, keepdims=True)) + self.log_priors
         if not np.isfinite(values).all():
@@ -98,8 +111,12 @@ def initial_network(
     hidden: Sequence[int],
     activation: str = "relu",
     seed: int = 0,
+    delay: int = 0,
 ) -> Network:
-    """Random weights, with the normalisation and priors of these features and their pdfs."""
+    """Random weights, with the normalisation and priors of these features and their pdfs.
+
+    The `delay` is for each hidden layer that is as wide as the one below it.
+    """
     counts, moments = np.zeros(transitions.num_pdfs), np.zeros((2, 1))
     for features, pdfs in utterances:
         counts += np.bincount(pdfs, minlength=len(counts))
@@ -114,9 +131,12 @@ def initial_network(
     log_priors = np.log((counts + 1) / (counts + 1).sum()).astype(np.float32)
 
     rng, layers = np.random.default_rng(seed), []
-    for inputs, outputs in pairwise([len(offsets) * len(mean), *hidden, len(counts)]):
+    for below, outputs in pairwise([len(offsets) * len(mean), *hidden, len(counts)]):
+        is_delayed = delay and 0 < len(layers) < len(hidden) and below == outputs
+        inputs = 3 * below if is_delayed else below
         weights = rng.uniform(-1, 1, (outputs, inputs)) / np.sqrt(inputs)
         layers.append(Layer(weights.astype(np.float32), np.zeros(outputs, np.float32)))
     normalisation = mean.astype(np.float32), scale.astype(np.float32)
     context = np.array(offsets, np.int32)
-    return Network(transitions, context, *normalisation, tuple(layers), activation, log_priors)
+    parts = *normalisation, tuple(layers), activation, log_priors
+    return Network(transitions, context, *parts, delay)

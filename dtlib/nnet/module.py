@@ -37,6 +37,11 @@ def _dropped(values: Tensor, share: float) -> Tensor:
     return values * draws.ge_(int(share * (1 << 16)) - (1 << 15)).div_(1 - share)
 
 
+def _with_neighbours(values: Tensor, delay: int) -> Tensor:
+    padded = nn.functional.pad(values, (0, 0, delay, delay))
+    return torch.cat([padded[..., : -2 * delay, :], values, padded[..., 2 * delay :, :]], dim=-1)
+
+
 class _BatchNorm(nn.Module):
     """Batch normalisation, whose statistics for testing are measured once the weights are settled.
 
@@ -68,6 +73,7 @@ class _BatchNorm(nn.Module):
 class NetworkModule(nn.Module):
     """A Network's layers, from spliced frames to logits.
 
+    The frames are one utterance's, or (runs, frames, inputs) that lie the network's delay apart.
     With `batch_norm` the hidden layers are normalised, and `to_network` folds that into them.
     """
 
@@ -94,17 +100,21 @@ class NetworkModule(nn.Module):
 
     def _logits(self, inputs: Tensor | Features, measure: bool) -> Tensor:
         values = torch.as_tensor(inputs, device=self.device)
+        frames, delay = values.shape[:-1], self.network.delay if values.dim() == 2 else 1
+        values = values.reshape(-1, values.shape[-1])
         for number, (weights, biases) in enumerate(zip(self.weights, self.biases, strict=True)):
             if number:
                 values = values.relu_() if self.network.activation == "relu" else values.tanh_()
                 if self.training and self.dropout:
                     values = _dropped(values, self.dropout)
+                if weights.shape[1] != values.shape[1]:
+                    values = _with_neighbours(values.view(*frames, -1), delay).flatten(0, -2)
             values = nn.functional.linear(values, weights, biases)
             if number < len(self._norms):
                 if measure:
                     self._norms[number].measure(values)
                 values = self._norms[number](values)
-        return values
+        return values.view(*frames, values.shape[1])
 
     def scores(self, features: Features, /) -> MatrixScores:
         """As `Network.scores`, on this module's device."""

@@ -133,6 +133,7 @@ def train_on_frames(
     num_layers: int = 3,
     width: int = 512,
     bottleneck: int = 0,
+    time_delay: int = 0,
     activation: str = "relu",
     num_epochs: int = 12,
     optimiser: str = "adam",
@@ -163,7 +164,7 @@ def train_on_frames(
     with _Frames(transitions, corpus._open_features(name), alignments, held_out) as frames:
         surveyed = frames.survey(corpus.utterances, max_skipped)
         shape = offsets, [width] * num_layers + [bottleneck] * (bottleneck > 0), activation
-        first = initial_network(transitions, surveyed, *shape, settings.seed)
+        first = initial_network(transitions, surveyed, *shape, settings.seed, time_delay)
         trainer = FrameTrainer(first, settings, frames.held_out, device)
         # The first network holds the layers' sizes and the data's statistics.
         identity = asdict(settings) | {"network_or_corpus": zlib.crc32(NETWORK.encode(first))}

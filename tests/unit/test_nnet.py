@@ -130,10 +130,10 @@ def clusters(rng, count=8):
     ]
 
 
-@pytest.mark.parametrize("activation", ["relu", "tanh"])
-def test_numpy_pytorch_and_the_file_agree(activation, rng):
+@pytest.mark.parametrize(("activation", "delay"), [("relu", 0), ("tanh", 0), ("relu", 2)])
+def test_numpy_pytorch_and_the_file_agree(activation, delay, rng):
     data = clusters(rng)
-    network = initial_network(MODEL, data, [-2, 0, 1], [7, 5], activation)
+    network = initial_network(MODEL, data, [-2, 0, 1], [7, 7, 5], activation, delay=delay)
     scores = network.scores(data[0][0]).matrix()
     counts = np.bincount(np.concatenate([labels for _, labels in data])) + 1
     np.testing.assert_allclose(np.exp(scores) @ counts / counts.sum(), 1, rtol=1e-5)
@@ -145,11 +145,49 @@ def test_numpy_pytorch_and_the_file_agree(activation, rng):
         np.testing.assert_allclose(read.scores(data[0][0]).matrix(), scores, atol=1e-5)
 
 
+@pytest.mark.parametrize("length", [1, 2, 7, 30])
+def test_a_delayed_layer_is_a_dilated_convolution_on_utterances_and_on_runs(length, rng):
+    network = initial_network(MODEL, clusters(rng), [0], [4, 4], delay=3)
+    inputs = rng.normal(size=(length, 9)).astype("f")
+    first, second, last = (torch.tensor(weights) for weights, _ in network.layers)
+    hidden = (torch.tensor(inputs) @ first.T).relu().T
+    taps = second.view(4, 3, 4).transpose(1, 2)
+    expected = torch.conv1d(hidden, taps, padding=3, dilation=3).relu().T @ last.T
+    module = NetworkModule(network)
+    torch.testing.assert_close(module(inputs), expected)
+    torch.testing.assert_close(module(inputs[None, ::3])[0], expected[::3])
+
+
+@settings(max_examples=25)
+@given(st.integers(1, 400), st.integers(1, 4), st.integers(1, 200))
+def test_runs_hold_one_frame_in_so_many_in_order(length, delay, batch_size):
+    frames, rng = np.arange(length), np.random.default_rng(0)
+    batches = shuffled_batches(
+        [(frames[:, None], frames)], np.int32([0]), batch_size, 9, rng, delay
+    )
+    inputs, runs = map(np.concatenate, zip(*batches, strict=True))
+    assert (inputs[..., 0] == runs).all()
+    assert ((np.diff(runs) - delay) % length == 0).all()
+    assert length / delay <= runs.size < length / delay + 40
+
+
+def test_a_delay_learns_labels_that_only_a_neighbour_shows(rng):
+    labels = rng.integers(8, size=(20, 200), dtype=np.int32)
+    data = [(np.eye(8, dtype="f")[np.roll(own, 2)], own) for own in labels]
+    first = initial_network(MODEL, data, [0], [16, 16], delay=2)
+    chosen = FrameSettings(learning_rate=0.03, batch_size=80, dropout=0, batch_norm=True)
+    trainer = FrameTrainer(first, chosen, lambda _: data[:2])
+    for _ in range(3):
+        trainer.run_epoch(lambda _: data[2:])
+    assert (trainer.result().scores(data[0][0]).matrix().argmax(axis=1) == labels[0]).mean() > 0.9
+
+
 def test_damaged_networks_are_refused(rng):
     network = initial_network(MODEL, clusters(rng), [0], [2])
     text, binary = NETWORK.encode(network, False), NETWORK.encode(network)
     for old, new, message in [
-        (b"<DtlibNetwork> 1", b"<DtlibNetwork> 2", "format version 2"),
+        (b"<DtlibNetwork> 1", b"<DtlibNetwork> 3", "format version 3"),
+        (b"<DtlibNetwork> 1", b"<DtlibNetwork> 2 <Delay> -1", "delay must be"),
         (b"<Offsets> [ 0", b"<Offsets> [ 0 1", "layer 1 has 18 inputs"),
         (b"relu", b"gelu", "not 'gelu'"),
         (b"<Biases>  [ 0", b"<Biases>  [ nan", "NaN"),

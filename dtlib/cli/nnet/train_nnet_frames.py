@@ -33,6 +33,7 @@ from dtlib.pipeline.pytorch import start_torch
 @option("--num-layers", 3, "Hidden layers.", COUNT_OR_ZERO)
 @option("--width", 512, "The units in each.", COUNT)
 @option("--bottleneck", 0, "Add one this narrow, to make the output cheap.", COUNT_OR_ZERO)
+@option("--time-delay", 0, "Layers also see the frames this far to each side.", COUNT_OR_ZERO)
 @option("--batch-norm", False, "Normalise the hidden layers while they train.")
 @option("--activation", "relu", "Their nonlinearity.", list(ACTIVATIONS))
 @option("--num-epochs", 12, "The most passes over the data.", COUNT)

@@ -27,11 +27,11 @@ size_for() {
 plain=$data/train_plain aligned=$exp/lda
 size_for "$plain"
 "$recipe/local/make_lang.sh" --cmd "$cmd" "$lexicon" "$data/lang_plain"
-step train_mono.sh --num-iters 20 --boost-silence 1.25 --beam 10 "$data/train_short" "$data/lang_plain" "$exp/mono"
+step train_mono.sh --num-iters 30 --boost-silence 1.25 --beam 10 "$data/train_short" "$data/lang_plain" "$exp/mono"
 step align_si.sh --nj "$nj" --boost-silence 1.25 --beam 10 "$plain" "$data/lang_plain" "$exp/mono" "$exp/mono_ali"
-step train_deltas.sh --nj "$jobs" --num-iters 10 --realign-iters 10 --boost-silence 1.25 --beam 10 \
+step train_deltas.sh --nj "$jobs" --num-iters 20 --boost-silence 1.25 --beam 10 \
   $((leaves * 4 / 5)) $((gaussians * 2 / 3)) "$plain" "$data/lang_plain" "$exp/mono_ali" "$exp/tri"
-step train_lda_mllt.sh --nj "$jobs" --num-iters 18 --splice-opts "--left-context=3 --right-context=3" \
+step train_lda_mllt.sh --nj "$jobs" --splice-opts "--left-context=3 --right-context=3" \
   "$leaves" "$gaussians" "$plain" "$data/lang_plain" "$exp/tri" "$exp/lda"
 
 step learn_pronunciations.sh "$plain" "$data/lang_plain" "$exp/lda" "$lexicon" "$data/dict"
@@ -41,4 +41,4 @@ if ! cmp -s "$plain/utt2spk" "$data/train/utt2spk"; then
   step align_si.sh --nj "$nj" --beam 10 "$data/train" "$data/lang" "$exp/lda" "$aligned"
   size_for "$data/train"
 fi
-step train_sat.sh --nj "$jobs" "$leaves" "$gaussians" "$data/train" "$data/lang" "$aligned" "$exp/sat"
+step train_sat.sh --nj "$jobs" --num-iters 35 --fmllr-iters "2 4 6 12 24" "$leaves" "$gaussians" "$data/train" "$data/lang" "$aligned" "$exp/sat"
