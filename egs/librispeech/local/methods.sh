@@ -7,7 +7,7 @@
 
 # decode_set NAME dev|test DECODE-DIR [OPTION...]: systems made from `sat` use its transforms.
 decode_set() {
-  local -a search=(--nj "$nj" --beam 15 --lattice-beam 8 "${@:4}")
+  local -a search=(--nj "$nj" --beam 15 --lattice-beam 8 --lm-weight 8:30 "${@:4}")
   case $1 in
     mono | tri | lda) step decode.sh "${search[@]}" "$exp/$1/graph" "$data/$2" "$3" ;;
     sat) step decode_fmllr.sh "${search[@]}" "$exp/sat/graph" "$data/$2" "$3" ;;
@@ -62,8 +62,9 @@ method_sat_fd() { judged train_fd.sh "$train" "$lang" "$exp/sat" "$1"; }
 
 # A small network, so that one CPU core is enough. It needs PyTorch.
 method_nnet_ce() {
-  local -a options=(--context=4 --context-step=2 --num-layers=4 --bottleneck=192 --batch-norm=true
-    --batch-size=512 --learning-rate=0.003 --dropout=0 --distortion=0.1)
+  local -a options=(--context=1 --context-step=2 --num-layers=5 --width=256 --time-delay=3 --bottleneck=160
+    --batch-norm=true --batch-size=640 --learning-rate=0.003 --min-improvement=0.004 --dropout=0
+    --distortion=0.15 --tempo-noise=0.15 --input-noise=0.2)
   step train_nnet.sh --nj "$nj" --graph "$exp/sat/graph" --hold-out 0.04 --num-epochs "$epochs" \
     --train-opts "${options[*]}" "$train" "$lang" "$exp/sat" "$1"
 }

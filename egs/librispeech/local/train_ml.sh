@@ -2,7 +2,7 @@
 # Usage: local/train_ml.sh [options] LEXICON ARPA OUT-DIR
 #
 # The ML ladder, from OUT-DIR/data/train to OUT-DIR/exp/{mono,tri,lda,sat} and OUT-DIR/data/lang. The
-# systems before `sat` serve to align for the next, so they are trained briefly.
+# systems before `sat` only align for the next, but to train them more briefly costs `sat` 2% more errors.
 # shellcheck source=../path.sh
 . "$(dirname "$0")/../path.sh"
 # shellcheck source=../../../steps/lib/common.sh
