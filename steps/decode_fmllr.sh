@@ -21,6 +21,7 @@ alignment_model=""    # <FILE> for the quick pass; by default final.alimdl above
 adapt_model=""        # <FILE> the GMM that transforms aim at; by default final.adaptmdl, or else final.mdl
 final_model=""        # <FILE> for the main pass; by default final.mdl
 si_dir=""             # <DIR> a decoding to use in place of the quick pass
+transform_dir=""      # <DIR> or transforms to use in place of all of step 1, such as those of another system
 first_beam=10         # <POSITIVE> the beam of the quick pass
 first_max_active=2000 # <COUNT> its most tokens on a frame
 acwt=0.083333         # <POSITIVE> acoustic scale during the search
@@ -40,28 +41,33 @@ final_model=${final_model:-$src/final.mdl}
 alignment_model=${alignment_model:-$(first_of "$src"/final.{alimdl,mdl})}
 adapt_model=${adapt_model:-$(first_of "$src"/final.{adaptmdl,mdl})}
 require_files "$graph"/{HCLG.fst,words.txt,phones/silence.csl} "$data"/{feats.scp,utt2spk} \
-  "$final_model" "$alignment_model" "$adapt_model" ${si_dir:+"$si_dir/lat.1.gz"}
-[[ -n $si_dir ]] || require_transforms "$alignment_model" ""
+  "$final_model" "$alignment_model" "$adapt_model" ${si_dir:+"$si_dir/lat.1.gz"} ${transform_dir:+"$transform_dir/trans.1"}
+[[ -z $si_dir || -z $transform_dir ]] || die "give --si-dir or --transform-dir, not both"
+[[ -n $si_dir$transform_dir ]] || require_transforms "$alignment_model" ""
+[[ -z $transform_dir ]] || require_apart "$dir" "$transform_dir"
 require_tuning "$tuned_on"
 claim "$dir" score.json num_jobs
 
 shared=(--nj "$nj" --num-threads "$num_threads" --acwt "$acwt" --max-skipped "$max_skipped" --skip-scoring true)
-if [[ -z $si_dir ]]; then
+if [[ -z $si_dir$transform_dir ]]; then
   si_dir=$dir.si
   step decode.sh "${shared[@]}" --model "$alignment_model" --beam "$first_beam" --lattice-beam 4 \
     --max-active "$first_max_active" "$graph" "$data" "$si_dir"
 fi
-mkdir -p "$dir/first_transforms"
-save "$dir/first_transforms/num_jobs" echo "$nj"
-estimate_fmllr "$nj" "$data" "$graph" "$adapt_model" "$dir/first_transforms" \
-  --lattices="$si_dir" --acoustic-scale="$acwt" --alignment-model="$alignment_model"
+if [[ -z $transform_dir ]]; then
+  transform_dir=$dir/first_transforms
+  mkdir -p "$transform_dir"
+  save "$transform_dir/num_jobs" echo "$nj"
+  estimate_fmllr "$nj" "$data" "$graph" "$adapt_model" "$transform_dir" \
+    --lattices="$si_dir" --acoustic-scale="$acwt" --alignment-model="$alignment_model"
+fi
 
-step decode.sh "${shared[@]}" --model "$final_model" --transform-dir "$dir/first_transforms" --beam "$beam" \
+step decode.sh "${shared[@]}" --model "$final_model" --transform-dir "$transform_dir" --beam "$beam" \
   --lattice-beam "$lattice_beam" --max-active "$max_active" "$graph" "$data" "$dir/main_pass"
 copy_file "$graph/words.txt" "$dir/words.txt"
 save "$dir/num_jobs" echo "$nj"
 estimate_fmllr "$nj" "$data" "$graph" "$adapt_model" "$dir" \
-  --lattices="$dir/main_pass" --acoustic-scale="$acwt" --transform-dir="$dir/first_transforms"
+  --lattices="$dir/main_pass" --acoustic-scale="$acwt" --transform-dir="$transform_dir"
 
 run JOB=1:"$nj" "$dir/log/rescore.JOB.log" \
   rescore-lattice --job=JOB/"$nj" --transform-dir="$dir" --summary="$dir/log/rescore.JOB.json" \

@@ -10,12 +10,13 @@
 # shellcheck source=lib/common.sh
 . "$(dirname "$0")/lib/common.sh"
 
-model=""        # <FILE> the model; by default dlm.json above DECODE-DIR
-tune=false      # score over LM weights and word penalties, as decode.sh does
-tuned_on=""     # <DIR|FILE> or take those from this scored directory of held-out speakers
-max_skipped=0.1 # <SHARE> fail if more than this fraction of the utterances is skipped
-nj=""           # <COUNT> parallel jobs; by default, one for each lattice archive
-stage=0         # <INTEGER> 1 only scores
+model=""         # <FILE> the model; by default dlm.json above DECODE-DIR
+tune=false       # score over LM weights and word penalties, as decode.sh does
+tuned_on=""      # <DIR|FILE> or take those from this scored directory of held-out speakers
+decode_mbr=false # score the words with the fewest expected errors, not the best path
+max_skipped=0.1  # <SHARE> fail if more than this fraction of the utterances is skipped
+nj=""            # <COUNT> parallel jobs; by default, one for each lattice archive
+stage=0          # <INTEGER> 1 only scores
 parse_arguments 4 "$@"
 data=${args[0]} lang=${args[1]} old=${args[2]} dir=${args[3]}
 
@@ -41,7 +42,7 @@ if ((stage <= 0)); then
 fi
 
 if [[ -f $data/text ]] && { $tune || [[ -n $tuned_on ]]; }; then
-  step score.sh --tuned-on "$tuned_on" "$data" "$lang" "$dir"
+  step score.sh --decode-mbr "$decode_mbr" --tuned-on "$tuned_on" "$data" "$lang" "$dir"
 elif [[ -f $data/text ]]; then
-  step score.sh --lm-weight "$lm_weight" --word-penalty 0 "$data" "$lang" "$dir"
+  step score.sh --decode-mbr "$decode_mbr" --lm-weight "$lm_weight" --word-penalty 0 "$data" "$lang" "$dir"
 fi

@@ -57,9 +57,10 @@ for name in "${names[@]}"; do
   dir=$exp/$name
   decode_set "$name" test "$dir/decode" --tuned-on "$dir/decode_dev"
   if [[ -n $big_lm ]]; then
-    step lmrescore.sh "$lang" "$data/big_lm/lm.bin" "$data/dev" "$dir/decode_dev" "$dir/decode_dev_big"
-    step lmrescore.sh --tuned-on "$dir/decode_dev_big" "$lang" "$data/big_lm/lm.bin" "$data/test" \
-      "$dir/decode" "$dir/decode_big"
+    step lmrescore.sh "${scoring[@]}" "$lang" "$data/big_lm/lm.bin" "$data/dev" \
+      "$dir/decode_dev" "$dir/decode_dev_big"
+    step lmrescore.sh "${scoring[@]}" --tuned-on "$dir/decode_dev_big" "$lang" "$data/big_lm/lm.bin" \
+      "$data/test" "$dir/decode" "$dir/decode_big"
   fi
 done >&2
 

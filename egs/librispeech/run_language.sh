@@ -19,6 +19,8 @@ recipe=$(cd "$(dirname "$0")" && pwd)
 . "$recipe/path.sh"
 # shellcheck source=../../steps/lib/common.sh
 . "$root/steps/lib/common.sh"
+# shellcheck source=local/decoding.sh
+. "$recipe/local/decoding.sh"
 cmd=$train_cmd
 all="supervised audio text lexicon interpolated graph"
 
@@ -35,32 +37,32 @@ for name in "${names[@]}"; do
   [[ " $all " == *" $name "* ]] || die "there is no system '$name'; there are: $all"
   [[ ! $name =~ text|lexicon|interpolated || (-n $lm && -n $text) ]] || die "$name needs --lm and --text"
 done
-require_files "$sat"/{final.mdl,graph/HCLG.fst} "$sat"/decode{,_dev}/{lat.1.gz,score.json} "$data"/{train,dev,test}/text
+require_files "$sat"/{final.mdl,graph/HCLG.fst} "$sat"/decode{,_dev}/{lat.1.gz,score.json} "$data"/{train_plain,dev,test}/text
 claim "$out" RESULTS.md
 lists=(--acoustic-scale="$acwt" --lang="$lang")
 
 # Each third of the training speakers is decoded by a model that was grown without it.
 if [[ $systems =~ supervised|audio|text|graph ]]; then
   step train_dlm.sh --nj "$nj" --num-parts 3 --graph "$sat/graph" --acwt "$acwt" --beam 11 --lattice-beam 6 \
-    --max-active 2500 --dlm-opts "--acoustic-scale=$acwt" "$data/train" "$lang" "$sat" "$out/supervised"
+    --max-active 2500 --dlm-opts "--acoustic-scale=$acwt" "$data/train_plain" "$lang" "$sat" "$out/supervised"
 fi
 
-# rescore_tuned DIR: the LM weight and word penalty are chosen on the dev set, as those of sat are.
-rescore_tuned() {
-  step rescore_dlm.sh --tune true "$data/dev" "$lang" "$sat/decode_dev" "$1/decode_dev"
-  step rescore_dlm.sh --tuned-on "$1/decode_dev" "$data/test" "$lang" "$sat/decode" "$1/decode"
+# rescore DIR MODEL: the LM weight and word penalty are chosen on the dev set, as those of sat are.
+rescore() {
+  local -a how=(rescore_dlm.sh --nj 1 --decode-mbr true --model "$1/$2")
+  step "${how[@]}" --tune true "$data/dev" "$lang" "$sat/decode_dev" "$1/decode_dev"
+  step "${how[@]}" --tuned-on "$1/decode_dev" "$data/test" "$lang" "$sat/decode" "$1/decode"
 }
 
-# from_text DIR: dlm-train-text learns those two on the dev set itself.
 from_text() {
-  run "$1/log/train.log" dlm-train-text "${lists[@]}" --dev="$sat/decode_dev" --ref="$data/dev/text" \
+  run "$1/log/train.log" dlm-train-text "${lists[@]}" --order=4 --dev="$sat/decode_dev" --ref="$data/dev/text" \
     "$text" "$lm" "$1/confusions.txt" "$1/dlm.json.gz"
-  step rescore_dlm.sh --nj 1 --model "$1/dlm.json.gz" "$data/test" "$lang" "$sat/decode" "$1/decode"
+  rescore "$1" dlm.json.gz
 }
 
 # first_pass GRAPH-DIR DIR: with the transforms that sat found.
 first_pass() {
-  local -a search=(decode.sh --nj "$nj" --model "$sat/final.mdl" --beam 15 --lattice-beam 8)
+  local -a search=(decode.sh --nj "$nj" --model "$sat/final.mdl" "${beams[@]}" "${scoring[@]}")
   step "${search[@]}" --transform-dir "$sat/decode_dev" "$1" "$data/dev" "$2/decode_dev"
   step "${search[@]}" --transform-dir "$sat/decode" --tuned-on "$2/decode_dev" "$1" "$data/test" "$2/decode"
 }
@@ -69,10 +71,10 @@ for name in "${names[@]}"; do
   dir=$out/$name
   log "$name"
   case $name in
-    supervised) rescore_tuned "$dir" ;;
+    supervised) rescore "$dir" dlm.json ;;
     audio)
       run "$dir/log/train.log" dlm-train --untranscribed "${lists[@]}" "$held_out" "$dir/dlm.json"
-      rescore_tuned "$dir"
+      rescore "$dir" dlm.json
       ;;
     text)
       run "$dir/log/confusions.log" dlm-count-confusions "${lists[@]}" "$held_out" "$dir/confusions.txt"
@@ -85,12 +87,13 @@ for name in "${names[@]}"; do
       ;;
     interpolated)
       run "$dir/log/train.log" python3 "$recipe/local/interpolate_lm.py" "$lm" "$text" "$data/dev/text" "$dir/lm.arpa"
-      step lmrescore.sh --nj 1 "$lang" "$dir/lm.arpa" "$data/dev" "$sat/decode_dev" "$dir/decode_dev"
-      step lmrescore.sh --nj 1 --tuned-on "$dir/decode_dev" "$lang" "$dir/lm.arpa" "$data/test" "$sat/decode" "$dir/decode"
+      how=(lmrescore.sh --nj 1 "${scoring[@]}")
+      step "${how[@]}" "$lang" "$dir/lm.arpa" "$data/dev" "$sat/decode_dev" "$dir/decode_dev"
+      step "${how[@]}" --tuned-on "$dir/decode_dev" "$lang" "$dir/lm.arpa" "$data/test" "$sat/decode" "$dir/decode"
       ;;
     graph)
       run "$dir/log/train.log" train-graph --boost=0.1 --sigma=0.2 --acoustic-scale="$acwt" \
-        "$sat/final.mdl" "$sat/graph" "$held_out" "$data/train/text" "$dir/graph"
+        "$sat/final.mdl" "$sat/graph" "$held_out" "$data/train_plain/text" "$dir/graph"
       first_pass "$dir/graph" "$dir"
       first_pass "$sat/graph" "$out/redecoded"
       names+=(redecoded)

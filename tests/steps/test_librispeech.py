@@ -5,6 +5,8 @@ import json
 import kaldialign
 import pytest
 
+from dtlib.io.matrices import MATRIX
+from dtlib.io.tables import read_table
 from dtlib.io.text import read_map, read_transcripts
 
 from support import ROOT, refused, run
@@ -58,6 +60,29 @@ def test_an_adapted_model_is_not_run_on_plain_features(out):
             ROOT / "steps/decode.sh", sat / "graph", out / "data/test", system / "plain"
         )
         assert "no fMLLR transform" in message
+
+
+def test_a_trained_system_adapts_again_from_the_transforms_of_sat(out):
+    first, second = (
+        dict(read_table(f"ark:{out}/exp/{system}/decode/trans.1", MATRIX))
+        for system in ("sat", "sat_bmmi")
+    )
+    assert first.keys() == second.keys()
+    assert all(0 < abs(first[name] - second[name]).mean() < 0.05 for name in first)
+    assert not (out / "exp/sat_bmmi/decode.si").exists()
+
+
+def test_the_language_recipe_compares_its_systems_with_sat(inputs, out, tmp_path):
+    said = read_transcripts(out / "data/train/text").values()
+    (tmp_path / "text").write_text("".join(" ".join(words) + "\n" for words in said))
+    options = "--nj=1", f"--lm={inputs[1]}/unigram.arpa", f"--text={tmp_path}/text"
+    run(RUN.with_name("run_language.sh"), *options, "--systems", "text graph", out)
+    results = json.loads((out / "language/results.json").read_text())
+    assert (
+        results["sat"]["errors"] == json.loads((out / "results.json").read_text())["sat"]["errors"]
+    )
+    assert (results["text"]["baseline"], results["graph"]["baseline"]) == ("sat", "redecoded")
+    assert all(figures["errors"] < 0.3 * figures["words"] for figures in results.values())
 
 
 def test_an_unknown_system_is_refused_before_any_work(inputs, tmp_path):

@@ -1,13 +1,17 @@
 # shellcheck shell=bash
 # How each system of run.sh is trained and decoded. `method_NAME` trains $exp/NAME from the adapted
 # ML system, and may first `need` another system. No choice looks at $data/test.
-# shellcheck disable=SC2154 # run.sh sets exp, data, train, lang, epochs and nj
+# shellcheck disable=SC2154 # run.sh sets recipe, exp, data, train, lang, epochs and nj
 # shellcheck source=../../../steps/lib/recipes.sh
 . "$root/steps/lib/recipes.sh"
+# shellcheck source=decoding.sh
+. "$recipe/local/decoding.sh"
 
-# decode_set NAME dev|test DECODE-DIR [OPTION...]: systems made from `sat` use its transforms.
+# decode_set NAME dev|test DECODE-DIR [OPTION...]: systems made from `sat` start from its transforms,
+# and estimate them again from their own lattices, so that they are not bound to its errors.
 decode_set() {
-  local -a search=(--nj "$nj" --beam 15 --lattice-beam 8 --lm-weight 8:30 "${@:4}")
+  local -a search=(--nj "$nj" "${beams[@]}" "${scoring[@]}" "${@:4}")
+  if [[ $1 == nnet_* ]]; then search+=(--acwt 0.0833); fi
   case $1 in
     mono | tri | lda) step decode.sh "${search[@]}" "$exp/$1/graph" "$data/$2" "$3" ;;
     sat) step decode_fmllr.sh "${search[@]}" "$exp/sat/graph" "$data/$2" "$3" ;;
@@ -17,7 +21,7 @@ decode_set() {
         adapted=$exp/sat/decode
         decode_set sat test "$adapted" --tuned-on "$exp/sat/decode_dev"
       fi
-      step decode.sh "${search[@]}" --transform-dir "$adapted" "$exp/sat/graph" "$data/$2" "$3"
+      step decode_fmllr.sh "${search[@]}" --transform-dir "$adapted" "$exp/sat/graph" "$data/$2" "$3"
       ;;
   esac
 }
@@ -77,6 +81,6 @@ method_nnet_smbr() {
   need_lattices
   step align_si.sh --nj "$nj" --transform-dir "$exp/sat" "$plain" "$lang" "$ce" "$exp/nnet_ali"
   step train_nnet_sequence.sh --nj "$nj" --dev "$data/dev" --dev-decode "$ce/decode_dev" \
-    --dev-transform-dir "$exp/sat/decode_dev" --acwt 0.1 --num-iters 1 --max-rejections 1 \
+    --acwt 0.1 --num-iters 1 --max-rejections 1 \
     "$plain" "$lang" "$exp/nnet_ali" "$exp/sat_denlats" "$1"
 }
