@@ -20,7 +20,7 @@ WINDOWS = ("povey", "hamming", "hanning", "rectangular", "sine", "blackman")
 
 _FRAMES_AT_ONCE = 1000  # python_speech_features holds several copies of every frame
 _KALDI_FRAMES_AT_ONCE = 128  # which stay in the cache
-_LEAST_ENERGY = np.finfo(np.float32).eps
+_LEAST_ENERGY = float(np.finfo(np.float32).eps)
 _MAX_WINDOW = 1 << 16
 _KALDI_ONLY = ("energy_floor", "raw_energy", "htk_compat")
 

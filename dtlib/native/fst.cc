@@ -1,7 +1,6 @@
 #include "fst.h"
 
-#include <unordered_map>
-
+#include "flat_map.h"
 #include "fst_building.h"
 
 namespace dtlib {
@@ -48,11 +47,11 @@ OutputIndex::OutputIndex(const FstView& fst) : next(fst.num_states()) {
 Fst restrict_output(const FstView& fst, const OutputIndex& index, Ints words) {
   ArcCollector out;
   std::vector<std::pair<int32_t, size_t>> origins;  // a state of `fst`, and the words given so far
-  std::unordered_map<uint64_t, int32_t> numbers;
+  FlatMap<int32_t> numbers;
   auto number = [&](int32_t state, size_t position) {
-    auto [entry, is_new] = numbers.try_emplace(uint64_t(position) << 32 | state, origins.size());
+    const auto [found, is_new] = numbers.insert(key_of(position, state), origins.size());
     if (is_new) origins.emplace_back(state, position), out.add_state();
-    return entry->second;
+    return found;
   };
   if (fst.start >= 0) number(fst.start, 0);
   for (size_t from = 0; from < origins.size(); ++from) {
