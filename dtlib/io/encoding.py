@@ -181,6 +181,9 @@ class Reader:
 
     def start_object(self) -> None:
         """Read the mark that starts a binary object, if it is there."""
+        if self._buffer.startswith(_BINARY_MARK, self._position):
+            self.binary, self._position = True, self._position + 2
+            return
         start = self.peek(2)
         if start == b"\0":
             raise TruncatedError

@@ -23,6 +23,11 @@ _BESIDE_A_MODEL = re.compile(r"tree|\w+_opts|final\.mat|trans\.\d+")
 _LOCATION = re.compile(r"\S+\s+(.*?)(?::\d+)?(?:\[[\d:,]*\])?", re.ASCII)
 
 
+def is_graph_image(path: str | Path) -> bool:
+    """Whether this is a cache of `dtlib.io.search_graphs`, which is no one's input or output."""
+    return re.fullmatch(r"\..+\.search(\.\w+\.tmp)?", os.path.basename(path)) is not None
+
+
 def fingerprint(path: str | Path, read_up_to: float = _SMALL) -> str:
     try:
         status = os.stat(path)

@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from dtlib.errors import InputError, blame
+from dtlib.io.fingerprints import is_graph_image
 from dtlib.io.streams import _transactions, hint_for, sync
 from dtlib.io.text import read_json, write_json
 
@@ -38,7 +39,9 @@ class Manifest:
 
 
 def _files_in(folder: Path) -> dict[str, int]:
-    paths = sorted(path for path in folder.rglob("*") if not path.is_dir())
+    paths = sorted(
+        path for path in folder.rglob("*") if not (path.is_dir() or is_graph_image(path))
+    )
     sizes = {path.relative_to(folder).as_posix(): path.lstat().st_size for path in paths}
     return {name: size for name, size in sizes.items() if name != MANIFEST}
 

@@ -6,6 +6,7 @@ image and searches it in place. One that is stale, damaged or of another version
 """
 
 import fcntl
+import glob
 import mmap
 import os
 import struct
@@ -70,7 +71,7 @@ def _places(graph: Path) -> Iterator[Path]:
     yield graph.with_name(f".{graph.name}.search")
     from dtlib.io.score_cache import usual_folder
 
-    yield usual_folder() / "graphs" / f"{zlib.crc32(os.fsencode(graph)):08x}.search"
+    yield usual_folder() / "graphs" / f".{zlib.crc32(os.fsencode(graph)):08x}.search"
 
 
 def _shared_image(graph: Path, pdf_of_id: Ints) -> Ints:
@@ -143,6 +144,8 @@ def _save(image: Ints, stamp: bytes, place: Path, *, in_cache: bool) -> None:
         others = sorted({*place.parent.glob("*.search")} - {place}, key=os.path.getmtime)
         for old in others[: 1 - _KEPT_IN_CACHE]:
             old.unlink(missing_ok=True)
+    for killed in place.parent.glob(f"{glob.escape(place.name)}.*.tmp"):
+        killed.unlink(missing_ok=True)
     draft = place.with_name(f"{place.name}.{os.urandom(4).hex()}.tmp")
     try:
         with draft.open("wb") as file:

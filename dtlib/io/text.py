@@ -51,6 +51,9 @@ def split_words(text: str) -> list[str]:
 
 def split_key(line: str) -> tuple[str, str]:
     """The first word, and the trimmed rest of the line. Either may be empty."""
+    if line.isprintable():
+        key, _, rest = line.strip().partition(" ")
+        return key, rest.lstrip()
     match = _WORD.search(line)
     return (match[0], line[match.end() :].strip(BLANKS)) if match else ("", "")
 
@@ -106,7 +109,7 @@ def read_lines(name: Name) -> Iterator[tuple[int, str]]:
                 raise InputError("expected text but found binary data")
             # A carriage return at the end of a chunk may be half of a line end.
             held = "\r" if data and text.endswith("\r") else ""
-            lines = _LINE_END.split(text.removesuffix(held))
+            lines = _LINE_END.split(text.removesuffix(held)) if "\r" in text else text.split("\n")
             rest = lines.pop() + held if data else ""
             for offset, line_text in enumerate(lines, number + 1):
                 if trimmed := line_text.strip(BLANKS).removesuffix("\x1a"):

@@ -7,7 +7,7 @@ from contextlib import redirect_stderr
 from typing import Any, TextIO
 
 from dtlib.errors import DtlibError
-from dtlib.io.fingerprints import fingerprint, paths_in
+from dtlib.io.fingerprints import fingerprint, is_graph_image, paths_in
 from dtlib.io.ledger import Entry, Ledger, is_within, location
 
 __all__: list[str] = []
@@ -66,7 +66,7 @@ class _Trace:
 
         def counts(path: str) -> bool:  # scratch files are gone by now
             ignored = path.startswith(self._ignored) or path.endswith(".pyc")
-            return os.path.isfile(path) and not ignored
+            return os.path.isfile(path) and not ignored and not is_graph_image(path)
 
         inputs = {path: print_ for path, print_ in self.inputs.items() if counts(path)}
         outputs = {path: fingerprint(path) for path in self.written if counts(path)}

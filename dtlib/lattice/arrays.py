@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass, fields
 from functools import cached_property
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -14,8 +15,20 @@ from dtlib.types import Floats, Ints
 
 __all__ = ["FINAL", "Cells", "Lattice"]
 
+_T = TypeVar("_T")
+
 FINAL = -1
 """As a target in `Lattice.from_arcs`: the arc is its source's final weight."""
+
+
+class _cached(cached_property[_T]):  # noqa: N801
+    """Without the lock that Python 3.11 takes, which shows on thin lattices."""
+
+    def __get__(self, instance: Any, owner: type | None = None) -> Any:
+        if instance is None:
+            return self
+        value = instance.__dict__[self.attrname] = self.func(instance)
+        return value
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +81,7 @@ class Lattice:
     def num_frames(self) -> int:
         return self.state_frames.item(-1) if len(self.source) else 0
 
-    @cached_property
+    @_cached
     def _native(self) -> _kernels.HeldLattice:
         return _kernels.HeldLattice(
             self.source,
@@ -81,7 +94,7 @@ class Lattice:
             self.state_frames,
         )
 
-    @cached_property
+    @_cached
     def _shape(self) -> _kernels.HeldLattice:
         """For the kernels that are given scores, and ignore the costs."""
         return self._native

@@ -77,7 +77,10 @@ def end_to_end(lattices: Sequence[Lattice]) -> Lattice:
 
     Arcs keep their order. No lattice may be empty, or have paths that differ in length.
     """
-    sizes = [(x.num_arcs, x.num_states - 1, len(x.transition_ids), x.num_frames) for x in lattices]
+    sizes = [
+        (len(x.source), len(x.state_frames) - 1, len(x.transition_ids), x.num_frames)
+        for x in lattices
+    ]
     arcs, states, ids, frames = np.array(sizes, np.int32).T
 
     def joined(arrays: list[Ints], lengths: Ints, spans: Ints) -> Ints:

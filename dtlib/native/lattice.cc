@@ -135,6 +135,7 @@ Lattice normalise(Lattice in, int32_t start) {
   if (!leads_on[start]) return {};
 
   std::vector<int32_t> kept, number(num_states, -1);
+  kept.reserve(num_arcs);
   int32_t num_kept_states = 0;
   reached[start] = true;
   for (int32_t state : order) {
@@ -152,6 +153,9 @@ Lattice normalise(Lattice in, int32_t start) {
     out = std::move(in);
   } else {
     const LatticeView old = in.view();
+    out.transition_ids.reserve(in.transition_ids.size());
+    for (auto* column : {&out.source, &out.target, &out.word, &out.offsets}) column->reserve(kept.size() + 1);
+    out.graph_cost.reserve(kept.size()), out.acoustic_cost.reserve(kept.size());
     for (int32_t arc : kept) {
       Ints ids = old.ids_of(arc);
       out.transition_ids.insert(out.transition_ids.end(), ids.begin(), ids.end());

@@ -4,6 +4,7 @@
 #include <numeric>
 
 #include "lattice.h"
+#include "room.h"
 
 namespace dtlib {
 namespace {
@@ -30,9 +31,10 @@ Cells find_cells(const LatticeView& lattice) {
 
   // Sweep through the frames with a cursor on each arc that is under way.
   struct Cursor {
-    int32_t position, end;
+    int32_t origin, end;  // where its ids would start if it began on frame 0; the frame after its last
   };
   std::vector<int32_t> first_starting(num_frames + 1, -1), next_starting(lattice.num_arcs());
+  std::vector<char> arcs_end(num_frames);
   for (size_t arc = lattice.num_arcs(); arc-- > 0;) {
     const int32_t frame = lattice.state_frames[lattice.source[arc]];
     const size_t length = lattice.ids_of(arc).size;
@@ -40,35 +42,46 @@ Cells find_cells(const LatticeView& lattice) {
     if (!length) continue;
     next_starting[arc] = first_starting[frame];
     first_starting[frame] = arc;
+    arcs_end[frame + length - 1] = true;
   }
 
   Cells cells;
   cells.index.resize(lattice.transition_ids.size);
   std::vector<int32_t> latest_cell(largest_id + 1, -1);
-  std::vector<Cursor> active;
-  cells.frames.reserve(2 * num_frames);
-  cells.transition_ids.reserve(2 * num_frames);
-  // Plain pointers, which the compiler need not reload after every store.
+  // Plain arrays, which the compiler need not reload after every store.
+  Room<Cursor> cursors;
+  Room<int32_t> found;
   const int32_t* const ids = lattice.transition_ids.data;
   int32_t *const index = cells.index.data(), *const latest = latest_cell.data();
+  std::vector<int32_t> ends(num_frames);
+  size_t under_way = 0;
+  int32_t num_cells = 0;
   for (int32_t frame = 0; frame < num_frames; ++frame) {
-    for (int32_t arc = first_starting[frame]; arc >= 0; arc = next_starting[arc])
-      active.push_back({lattice.offsets[arc], lattice.offsets[arc + 1]});
-    const int32_t first_cell = cells.frames.size();
-    size_t going_on = 0;
-    for (Cursor cursor : active) {
-      const int32_t id = ids[cursor.position];
-      if (latest[id] < first_cell) {
-        latest[id] = cells.frames.size();
-        cells.frames.push_back(frame);
-        cells.transition_ids.push_back(id);
-      }
-      index[cursor.position++] = latest[id];
-      active[going_on] = cursor;
-      going_on += cursor.position < cursor.end;
+    for (int32_t arc = first_starting[frame]; arc >= 0; arc = next_starting[arc]) {
+      cursors.at_least(under_way + 1)[under_way] = {lattice.offsets[arc] - frame, frame + int32_t(lattice.ids_of(arc).size)};
+      ++under_way;
     }
-    active.resize(going_on);
+    Cursor* const active = cursors.data();
+    int32_t* const id_of_cell = found.at_least(num_cells + under_way);
+    const int32_t first_cell = num_cells;
+    for (size_t i = 0; i < under_way; ++i) {
+      const int32_t position = active[i].origin + frame, id = ids[position];
+      if (__builtin_expect(latest[id] < first_cell, false)) id_of_cell[latest[id] = num_cells++] = id;
+      index[position] = latest[id];
+    }
+    ends[frame] = num_cells;
+    if (!arcs_end[frame]) continue;
+    size_t going_on = 0;
+    for (size_t i = 0; i < under_way; ++i) {
+      const Cursor cursor = active[i];
+      active[going_on] = cursor, going_on += frame + 1 < cursor.end;
+    }
+    under_way = going_on;
   }
+  cells.transition_ids.assign(found.data(), found.data() + num_cells);
+  cells.frames.resize(num_cells);
+  for (int32_t frame = 0, cell = 0; frame < num_frames; ++frame)
+    for (; cell < ends[frame]; ++cell) cells.frames[cell] = frame;
   return cells;
 }
 

@@ -286,6 +286,9 @@ Lattice parse_binary_lattice(std::string_view data) {
   Lattice lattice;
   auto& ids = lattice.transition_ids;
   ids.reserve(data.size() / sizeof(int32_t));
+  const size_t likely_arcs = 8 + data.size() / 96;
+  for (auto* column : {&lattice.source, &lattice.target, &lattice.word, &lattice.offsets}) column->reserve(likely_arcs);
+  lattice.graph_cost.reserve(likely_arcs), lattice.acoustic_cost.reserve(likely_arcs);
   int32_t start;
   try {
     start = walk(in, [&](int32_t source, int32_t target, int32_t word, const Weight& weight) {

@@ -90,7 +90,8 @@ class Share(NamedTuple):
 
 def check_lengths(**lengths: int) -> None:
     """Skip an utterance whose inputs differ in their number of frames."""
-    shortest, longest = min(lengths.values()), max(lengths.values())
+    ordered = sorted(lengths.values())
+    shortest, longest = ordered[0], ordered[-1]
     if shortest < 0:
         raise UnusableUtteranceError("the lattice's paths differ in length")
     if shortest != longest:

@@ -14,7 +14,10 @@ from dtlib.gmm.model import Gmm
 from dtlib.io import search_graphs
 from dtlib.io.encoding import write_object
 from dtlib.io.fsts import FST
+from dtlib.io.ledger import Ledger
+from dtlib.io.recognisers import _files_in
 from dtlib.io.search_graphs import load_graph, shared_graph
+from dtlib.io.tracing import _Trace
 from dtlib.lattice.paths import best_path, forward_backward
 from dtlib.native import _kernels
 from dtlib.scores import MatrixScores
@@ -109,8 +112,10 @@ def test_an_image_is_not_used_with_other_pdfs(path):
 def test_a_damaged_image_is_made_again(path, damage):
     load_graph(path, TRANSITIONS)
     image_of(path).write_bytes(damage(sound := image_of(path).read_bytes()))
+    (draft := path.with_name(".HCLG.fst.search.0123.tmp")).touch()
     load_graph(path, TRANSITIONS)
     assert image_of(path).read_bytes() == sound
+    assert not draft.exists()
 
 
 def test_where_no_image_can_be_saved(path, monkeypatch):
@@ -132,6 +137,17 @@ def test_pipes_and_compressed_files_are_read_plainly(path):
     for name in f"cat {path} |", path.with_suffix(".gz"):
         assert arrays(load_graph(name, TRANSITIONS)) == arrays(Graph(tangle(0), TRANSITIONS))
     assert not list(path.parent.glob(".*"))
+
+
+def test_an_image_is_no_part_of_a_job_or_of_a_recogniser(path):
+    load_graph(path, TRANSITIONS)
+    trace = _Trace(Ledger(str(path.parent / "provenance/decode.ledger")))
+    for name in path, image_of(path):
+        trace("open", (name, "r", os.O_RDONLY))
+    trace("os.rename", ("draft", image_of(path)))
+    entry = trace.entry([], "")
+    assert (len(entry.inputs), entry.outputs) == (1, {})
+    assert list(_files_in(path.parent)) == ["HCLG.fst"]
 
 
 def test_a_bad_file_is_named(path):
