@@ -6,6 +6,8 @@ at a time.
 
 from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeAlias
 
+from numpy.typing import NDArray
+
 from dtlib.types import Features, Floats
 
 __all__: list[str] = []
@@ -40,8 +42,13 @@ class Narrow:
         return vars(self).get("_narrow")
 
     @property
+    def _held(self) -> tuple[NDArray[Any], NDArray[Any]]:
+        """Whichever there are."""
+        return self._stored or (getattr(self, self._MATRICES[0]), getattr(self, self._MATRICES[1]))
+
+    @property
     def _shape(self) -> tuple[int, ...]:
-        return (self._stored or self._wide(slice(None)))[0].shape
+        return self._held[0].shape
 
     def _wide(self, rows: slice) -> tuple[Floats, Floats]:
         """Some rows of the two matrices, which need not appear for this."""

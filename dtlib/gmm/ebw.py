@@ -1,6 +1,7 @@
 """The extended Baum-Welch update (Povey, 2003, chapter 4)."""
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -101,7 +102,7 @@ def _update(
     weights = ebw_weights(gmm, num.count, den.count, weight_tau) if "w" in flags else gmm.weights
     caution = max(1.0, 1 / step_size)
     weights = weights + (1 - 1 / caution) * (gmm.weights - weights)
-    first, second = into or np.empty((2, *gmm._shape))
+    result: Any = into or np.empty((2, *gmm._shape))
     updated, at_bound = np.empty((2, gmm.num_gaussians), np.bool_)
     for rows in blocks(gmm.num_gaussians):
         size = np.array([0, len(weights[rows])], np.int32)
@@ -111,10 +112,12 @@ def _update(
         means, variances, updated[rows], at_bound[rows] = _ebw_gaussians(
             block, positive, _rows(den, rows), e, tau, flags, step_size
         )
-        first[rows], second[rows] = Gmm._narrowed(means, variances) if into else (means, variances)
+        result[0][rows], result[1][rows] = (
+            Gmm._narrowed(means, variances) if into else (means, variances)
+        )
     if into:
         return EbwResult(Gmm._of_stored(gmm.offsets, weights, into), updated, at_bound)
-    return EbwResult(Gmm(gmm.offsets, weights, first, second), updated, at_bound)
+    return EbwResult(Gmm(gmm.offsets, weights, *result), updated, at_bound)
 
 
 def _rows(stats: GmmStats, rows: slice) -> GmmStats:

@@ -32,7 +32,7 @@ class Gmm(Narrow):
         """Files hold means / variances, and 1 / variances."""
         with np.errstate(all="ignore"):  # the check names the pdf that is at fault
             variances = np.reciprocal(second, dtype=np.float64)
-            return first * variances, variances
+            return np.multiply(first, variances, dtype=np.float64), variances
 
     @staticmethod
     def _narrowed(means: Floats, variances: Floats) -> Pair:

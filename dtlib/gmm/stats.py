@@ -42,8 +42,8 @@ class GmmStats(Narrow):
         return cls(count, column * gmm.means, column * (gmm.variances + gmm.means**2))
 
     def __add__(self, other: GmmStats) -> GmmStats:
-        ours, theirs = (stats._stored or (stats.sum, stats.sum_sq) for stats in (self, other))
-        sums = (np.add(a, b, dtype=np.float64) for a, b in zip(ours, theirs, strict=True))
+        pairs = zip(self._held, other._held, strict=True)
+        sums = (np.add(a, b, dtype=np.float64) for a, b in pairs)
         return GmmStats(self.count + other.count, *sums)
 
     def __sub__(self, other: GmmStats) -> GmmStats:

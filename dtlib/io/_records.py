@@ -8,9 +8,10 @@ import struct
 from collections.abc import Callable, Sequence
 from functools import cache
 from itertools import pairwise
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtlib.io.encoding import MAX_ELEMENTS, Reader, Writer
 from dtlib.types import Features, Ints
@@ -84,13 +85,17 @@ def _extended(array: Features, rows: int) -> Features:
 
 
 def write_records(
-    writer: Writer, offsets: Ints, frame: Frame, arrays_of: Callable[[slice], Sequence[Features]]
+    writer: Writer,
+    offsets: Ints,
+    frame: Frame,
+    arrays_of: Callable[[slice], Sequence[NDArray[Any]]],
 ) -> None:
     """`arrays_of` gives the arrays of a block of Gaussians."""
     frame, edges = cache(frame), offsets.tolist()
     step = max(1, 1024 * len(edges) // edges[-1])
     for first in range(0, len(edges) - 1, step):
-        block, pieces = edges[first : first + step + 1], []
+        block = edges[first : first + step + 1]
+        pieces: list[bytes | memoryview] = []
         arrays = arrays_of(slice(block[0], block[-1]))
         views = [np.ascontiguousarray(array, "<f4").data for array in arrays]
         for start, end in pairwise(edge - block[0] for edge in block):

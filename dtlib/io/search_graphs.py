@@ -80,23 +80,30 @@ def _shared_image(graph: Path, pdf_of_id: Ints) -> Ints:
         # Copying can preserve the time of modification, but not that of change.
         identity = status.st_size, status.st_mtime_ns, status.st_ctime_ns
         stamp = _STAMP.pack(b"dtlib search", _VERSION, _checksum(pdf_of_id), *identity)
-        for last_look in False, True:
-            for place in _places(graph):
-                if (image := _mapped(place, stamp)) is not None:
-                    return image
+        if (image := _saved_image(graph, stamp)) is None:
             # Of jobs that start together, one does the work. Without locks, each does.
             with suppress(OSError):
-                if not last_look:
-                    fcntl.flock(file, fcntl.LOCK_EX)
-        image = _lay_out(graph, file.fileno(), pdf_of_id)
-        for place in _places(graph):
-            with suppress(OSError):
-                _save(image, stamp, place, in_cache=place.parent != graph.parent)
+                fcntl.flock(file, fcntl.LOCK_EX)
+            image = _saved_image(graph, stamp)
+        if image is None:
+            image = _lay_out(graph, file.fileno(), pdf_of_id)
+            if _save_somewhere(image, graph, stamp):
                 del image  # before the mapping takes as much again
-                if (image := _mapped(place, stamp)) is None:
-                    return _lay_out(graph, file.fileno(), pdf_of_id)
-                break
-        return image
+                image = _saved_image(graph, stamp)
+        return _lay_out(graph, file.fileno(), pdf_of_id) if image is None else image
+
+
+def _saved_image(graph: Path, stamp: bytes) -> Ints | None:
+    images = (_mapped(place, stamp) for place in _places(graph))
+    return next((image for image in images if image is not None), None)
+
+
+def _save_somewhere(image: Ints, graph: Path, stamp: bytes) -> bool:
+    for place in _places(graph):
+        with suppress(OSError):
+            _save(image, stamp, place, in_cache=place.parent != graph.parent)
+            return True
+    return False
 
 
 def _checksum(values: Ints) -> int:

@@ -113,7 +113,7 @@ def _write_gaussians(writer: Writer, stats: ModelStats) -> None:
     writer.token(b"<NUMPDFS>")
     writer.integer(len(stats.offsets) - 1)
     if writer.binary and {*"mv"} <= {*stats.flags} and np.diff(stats.offsets).all():
-        frame, sums = partial(_frame, gmm._shape[1], flags), gmm._stored or (gmm.sum, gmm.sum_sq)
+        frame, sums = partial(_frame, gmm._shape[1], flags), gmm._held
         write_records(writer, stats.offsets, frame, lambda r: [a[r] for a in (gmm.count, *sums)])
     else:
         _write_each_pdf(writer, stats, flags)

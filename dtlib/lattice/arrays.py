@@ -97,7 +97,8 @@ class Lattice:
     @_cached
     def _shape(self) -> _kernels.HeldLattice:
         """For the kernels that are given scores, and ignore the costs."""
-        return self._native
+        held: _kernels.HeldLattice = self._native
+        return held
 
     @cached_property
     def cells(self) -> Cells:

@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from dtlib.hmm.transitions import TransitionModel
     from dtlib.io.jobs import Job
     from dtlib.search.decoder import Graph
+    from dtlib.search.fst import Fst
 
 __all__: list[str] = []
 
@@ -110,7 +111,7 @@ def conflicts(
     transitions: TransitionModel | None = None,
     *,
     job: Job | None = None,
-    graph: Graph | None = None,
+    graph: Fst | Graph | None = None,
 ) -> Iterator[str]:
     """Each way in which the parts do not belong together, as a sentence that names two of them.
 

@@ -267,7 +267,7 @@ class Trial:
 
         return shared_graph(name, self._transitions) or read_object(name, FST)
 
-    def _verdicts(self, graph: Graph | None) -> Iterator[str | None]:
+    def _verdicts(self, graph: Fst | Graph | None) -> Iterator[str | None]:
         parts, lang = self._parts, self._parts.lang
         unstamped = parts.home is not None and not (parts.home / "phones.txt").exists()
         if lang and unstamped:
@@ -293,5 +293,5 @@ class Trial:
                     "another word table or phone set. Put its own words.txt beside it"
                 )
 
-    def conflicts(self, graph: Graph | None = None) -> Iterator[str]:
+    def conflicts(self, graph: Fst | Graph | None = None) -> Iterator[str]:
         return filter(None, self._verdicts(graph))

@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from dtlib.lattice.arrays import Lattice
 from dtlib.native import _kernels
-from dtlib.search.decoder import Graph
+from dtlib.search.decoder import _TOKENS_KEPT, Graph
 from dtlib.search.fst import Fst
 from dtlib.types import Features, Floats, Ints
 
@@ -134,7 +134,7 @@ class TextAligner:
         arrays, _ = _kernels.beam_search(
             graph._native,
             _kernels.MatrixScorer(floored),
-            *(self.acoustic_scale, _BEAM, 0, _MAX_ACTIVE, 0),
+            *(self.acoustic_scale, _BEAM, 0, _MAX_ACTIVE, 0, _TOKENS_KEPT),
         )
         path, spans = Lattice(*arrays), np.full((len(words), 2), -1, np.int32)
         if not path.num_arcs:
