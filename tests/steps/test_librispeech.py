@@ -64,8 +64,8 @@ def test_an_adapted_model_is_not_run_on_plain_features(out):
 
 def test_a_trained_system_adapts_again_from_the_transforms_of_sat(out):
     first, second = (
-        dict(read_table(f"ark:{out}/exp/{system}/decode/trans.1", MATRIX))
-        for system in ("sat", "sat_bmmi")
+        dict(read_table(f"ark:{out}/exp/{folder}/trans.1", MATRIX))
+        for folder in ("sat/adapt_test", "sat_bmmi/decode")
     )
     assert first.keys() == second.keys()
     assert all(0 < abs(first[name] - second[name]).mean() < 0.05 for name in first)

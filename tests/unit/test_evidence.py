@@ -102,6 +102,13 @@ def test_a_model_that_only_looks_surer_is_not_kept():
     assert worth_keeping(history).iteration == 0
 
 
+def test_a_tie_in_errors_is_left_to_the_expected_error():
+    history = history_of(panel_of(4), [9] * 4, [3, 4, 3, 4])
+    history.trials[1].errors = [9, 8, 9, 10]
+    assert worth_keeping(history).iteration == 1
+    assert "Only the expected error shows a gain" in history.verdict
+
+
 def test_counts_that_do_not_fit_the_panel_are_refused():
     stored = history_of(panel_of(2), [3, 4]).as_dict()
     stored["held_out"]["errors"] = [[3]]

@@ -7,23 +7,23 @@
 # shellcheck source=decoding.sh
 . "$recipe/local/decoding.sh"
 
-# decode_set NAME dev|test DECODE-DIR [OPTION...]: systems made from `sat` start from its transforms,
-# and estimate them again from their own lattices, so that they are not bound to its errors.
+# decode_set NAME dev|test DECODE-DIR [OPTION...]: all adapted systems start from one set of transforms,
+# which `sat` finds. Each estimates them again from its own lattices, and so is less bound to its errors.
 decode_set() {
   local -a search=(--nj "$nj" "${beams[@]}" "${scoring[@]}" "${@:4}")
-  if [[ $1 == nnet_* ]]; then search+=(--acwt 0.0833); fi
+  local adapted=$exp/sat/adapt_$2
   case $1 in
-    mono | tri | lda) step decode.sh "${search[@]}" "$exp/$1/graph" "$data/$2" "$3" ;;
-    sat) step decode_fmllr.sh "${search[@]}" "$exp/sat/graph" "$data/$2" "$3" ;;
-    *)
-      local adapted=$exp/sat/decode_dev
-      if [[ $2 == test ]]; then
-        adapted=$exp/sat/decode
-        decode_set sat test "$adapted" --tuned-on "$exp/sat/decode_dev"
-      fi
-      step decode_fmllr.sh "${search[@]}" --transform-dir "$adapted" "$exp/sat/graph" "$data/$2" "$3"
+    mono | tri | lda)
+      step decode.sh "${search[@]}" "$exp/$1/graph" "$data/$2" "$3"
+      return
       ;;
+    nnet_*) search+=(--acwt 0.0833) ;;
   esac
+  if first_time "$adapted"; then
+    step decode_fmllr.sh --nj "$nj" "${beams[@]}" --beam 12 --lattice-beam 6 --skip-scoring true \
+      "$exp/sat/graph" "$data/$2" "$adapted"
+  fi
+  step decode_fmllr.sh "${search[@]}" --transform-dir "$adapted" "$exp/sat/graph" "$data/$2" "$3"
 }
 
 # need NAME: trains a system, and decodes the dev set into its decode_dev.
