@@ -2,12 +2,11 @@
 
 import os
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from dtlib.errors import InputError
-from dtlib.gmm._narrow import Narrow, Pair
+from dtlib.gmm._narrow import Narrow, Pair, kept
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.native import _kernels
 from dtlib.scores import FrameScores
@@ -77,7 +76,7 @@ class Gmm(Narrow):
         """The number of Gaussians of each pdf."""
         return np.diff(self.offsets)
 
-    @cached_property
+    @kept
     def pdf_of_gaussian(self) -> Ints:
         return np.repeat(np.arange(self.num_pdfs, dtype=np.int32), self.sizes)
 
@@ -92,7 +91,7 @@ class Gmm(Narrow):
         """`weights`, scaled to sum to one within each pdf."""
         return weights / self.sum_by_pdf(weights)[self.pdf_of_gaussian]
 
-    @cached_property
+    @kept
     def _packed(self) -> _kernels.PackedGmm:
         isa = os.environ.get("DTLIB_SIMD", "")
         if stored := self._stored:

@@ -2,7 +2,8 @@
 
 import pickle
 import zlib
-from dataclasses import replace
+from copy import copy, deepcopy
+from dataclasses import asdict, fields, replace
 
 import numpy as np
 import pytest
@@ -55,6 +56,13 @@ def test_a_model_that_was_read_serves_without_being_widened():
     assert copied.means.dtype == np.float64
     np.testing.assert_allclose(copied.means, WIDE.means, 1e-6)
     assert not hasattr(gmm, "other")
+
+
+def test_what_was_read_is_an_ordinary_dataclass():
+    for read in lambda: reread(GMM, WIDE), lambda: reread(MODEL_STATS, stats()).gaussians:
+        for way in vars, asdict, lambda x: vars(copy(x)), lambda x: vars(deepcopy(x)):
+            value = read()
+            assert list(way(value)) == [field.name for field in fields(value)]
 
 
 def test_changes_in_place_are_written():
