@@ -34,10 +34,12 @@ _state: Callable[[object], dict[str, Any]] = vars(_Plain)["__dict__"].__get__
 class kept(cached_property[_T]):  # noqa: N801
     """A cached property of a `Narrow`, which leaves it narrow."""
 
-    def __get__(self, instance: Any, owner: type | None = None) -> Any:
-        if instance is None:
-            return self
-        return _state(instance).setdefault(str(self.attrname), self.func(instance))
+    if not TYPE_CHECKING:  # the types are the base's
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            return _state(instance).setdefault(self.attrname, self.func(instance))
 
 
 class Narrow(_Plain):
