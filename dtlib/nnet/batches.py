@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 
 import numpy as np
+from numpy.typing import NDArray
 
 from dtlib.types import Features, Ints
 
@@ -30,12 +31,12 @@ def _buffers(
         yield features, labels, np.array(edges, np.int32)
 
 
-def _runs(size: int, delay: int, rng: np.random.Generator) -> Ints:
+def _runs(size: int, delay: int, rng: np.random.Generator) -> NDArray[np.int64]:
     """Rows of frames `delay` apart, in random order, and cut at other places each time."""
     length = min(_RUN, -(-size // delay))
     starts = rng.permutation(np.arange(0, size, length * delay))
     starts += rng.integers(delay, size=len(starts)) + rng.integers(size)
-    return ((starts[:, None] + delay * np.arange(length)) % size).astype(np.int32)
+    return np.asarray((starts[:, None] + delay * np.arange(length)) % size)
 
 
 def shuffled_batches(

@@ -130,7 +130,8 @@ def initial_network(
     # One count more, or dividing by its prior would make an unseen pdf win every frame.
     log_priors = np.log((counts + 1) / (counts + 1).sum()).astype(np.float32)
 
-    rng, layers = np.random.default_rng(seed), []
+    rng = np.random.default_rng(seed)
+    layers: list[Layer] = []
     for below, outputs in pairwise([len(offsets) * len(mean), *hidden, len(counts)]):
         is_delayed = delay and 0 < len(layers) < len(hidden) and below == outputs
         inputs = 3 * below if is_delayed else below
