@@ -105,8 +105,7 @@ def _update(
     result: Any = into or np.empty((2, *gmm._shape))
     updated, at_bound = np.empty((2, gmm.num_gaussians), np.bool_)
     for rows in blocks(gmm.num_gaussians):
-        size = np.array([0, len(weights[rows])], np.int32)
-        block, positive = Gmm(size, gmm.weights[rows], *gmm._wide(rows)), _rows(num, rows)
+        block, positive = gmm._block(rows), _rows(num, rows)
         if smoothing is not None:
             positive = smoothed_to_ml(positive, _rows(smoothing[0], rows), smoothing[1])
         means, variances, updated[rows], at_bound[rows] = _ebw_gaussians(
@@ -141,7 +140,8 @@ def _ebw_gaussians(
     if "v" in flags:
         updated &= (variances > 1e-6 * gmm.variances).all(axis=1)
     if "m" not in flags:
-        variances, means = variances + (means - gmm.means) ** 2, gmm.means
-    means = np.where(updated[:, None], means, gmm.means)
-    variances = np.where(updated[:, None] & ("v" in flags), variances, gmm.variances)
+        variances, means = variances + (means - gmm.means) ** 2, gmm.means.copy()
+    means[~updated] = gmm.means[~updated]
+    stays = ~updated | ("v" not in flags)
+    variances[stays] = gmm.variances[stays]
     return means, variances, updated, updated & (bound > wanted)

@@ -80,6 +80,14 @@ class Gmm(Narrow):
     def pdf_of_gaussian(self) -> Ints:
         return np.repeat(np.arange(self.num_pdfs, dtype=np.int32), self.sizes)
 
+    def _block(self, rows: slice) -> "Gmm":
+        """Some Gaussians as one mixture."""
+        offsets = np.array([0, len(weights := self.weights[rows])], np.int32)
+        if stored := self._stored:  # which need no second check
+            narrow = stored[0][rows], stored[1][rows]
+            return self._of_narrow(narrow, offsets=offsets, weights=weights)
+        return Gmm(offsets, weights, *self._wide(rows))
+
     def rows_of(self, pdf: int) -> slice:
         return slice(self.offsets[pdf], self.offsets[pdf + 1])
 
@@ -89,7 +97,7 @@ class Gmm(Narrow):
 
     def normalised(self, weights: Floats) -> Floats:
         """`weights`, scaled to sum to one within each pdf."""
-        return weights / self.sum_by_pdf(weights)[self.pdf_of_gaussian]
+        return weights / self.sum_by_pdf(weights).repeat(self.sizes, axis=0)
 
     @kept
     def _packed(self) -> _kernels.PackedGmm:
