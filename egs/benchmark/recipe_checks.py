@@ -12,6 +12,7 @@ from dtlib.io.encoding import read_object
 from dtlib.io.features import FeatureSource
 from dtlib.io.fsts import FST
 from dtlib.io.jobs import read_share
+from dtlib.io.lattices import LATTICE
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.sequences import INTEGERS
 from dtlib.io.text import read_symbols, read_transcripts
@@ -55,6 +56,16 @@ def alignments(system):
         )
 
     return check
+
+
+def depths(*sides):
+    """Thinner lattices would be quicker to make and to train on."""
+    found = []
+    for side in sides:
+        lattices = read_share(str(side / "exp/sat_denlats"), "lat", LATTICE)
+        arcs, frames = np.sum([(len(x.transition_ids), x.num_frames) for _, x in lattices], axis=0)
+        found.append(arcs / frames)
+    return Verdict(bool(found[0] > 0.9 * found[1]), "{:.1f} and {:.1f} arcs a frame".format(*found))
 
 
 def errors(decode):

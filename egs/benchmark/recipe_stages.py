@@ -17,6 +17,15 @@ _REALIGN = "1 2 3 4 5 6 7 8 9 10 12 14 16 18 20 23 26 29 32 35 38"
 # Kaldi's loops for triphones stop one short of their --num-iters, which is 35.
 _TRIPHONES = '--num-iters 34 --max-iter-inc 25 --realign-iters "10 20 30"'
 _SEARCH = "--nj 1 --skip-scoring true --beam 13 --lattice-beam 6 --max-active 7000"
+# Kaldi's rescoring script spells an option of fstproject as OpenFst did before 1.8.
+_FOR_OPENFST_1_8 = r"""
+    if [[ $(fstproject --help 2>&1) != *project_output* ]]; then
+      mkdir -p renamed
+      printf '#!/usr/bin/env bash\nexec %q "${@/project_output=true/project_type=output}"\n' \
+        "$(command -v fstproject)" >renamed/fstproject
+      chmod +x renamed/fstproject
+      PATH=$PWD/renamed:$PATH
+    fi"""
 
 
 class Stage(NamedTuple):
@@ -102,6 +111,7 @@ def stages(utterances, retry_beam=40):
             steps/make_denlats.sh --nj 1 --acwt 0.0625 --beam 18 --lattice-beam 10 \\
               --max-active 1500 --transform-dir exp/sat_ali \\
               data/train data/lang exp/sat_ali exp/sat_denlats""",
+            checks.depths,
         ),
         _shared(
             "bmmi",
@@ -132,7 +142,7 @@ def _rescoring():
     return Stage(
         "rescore",
         "rescoring with it",
-        f"steps/lmrescore_const_arpa.sh {rest}",
+        f"{_FOR_OPENFST_1_8}\nsteps/lmrescore_const_arpa.sh {rest}",
         f"steps/lmrescore.sh {rest}",
         checks.errors("exp/sat_bmmi/decode_big"),
     )
