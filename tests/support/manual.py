@@ -71,7 +71,7 @@ def _count_arguments(words, usage):
     for word in words:
         if not word.startswith("--"):
             count += 1 + "".join(re.findall(r"\{.*\}", word)).count(",")
-        elif "=" not in word and not re.search(rf"^  {word}( true\|false|  +[A-Z])", usage, re.M):
+        elif "=" not in word and not re.search(rf"^  {word} true\|false", usage, re.MULTILINE):
             next(words, None)
     return count
 
@@ -98,7 +98,7 @@ def faults(text):
     """In `sh` blocks every command is checked whole, and in the prose every option."""
     for block in re.findall(r"```sh\n(.*?)```", text, re.DOTALL):
         for command in _commands(block):
-            program, *words = command[command[0] == "do" :]
+            program, *words = command[command[0] == "do" :] or command
             if program not in _OTHERS and "=" not in program:
                 # The value of --x-opts holds another program's options.
                 pairs = zip(["", *words], words, strict=False)
