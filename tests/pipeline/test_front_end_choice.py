@@ -74,9 +74,8 @@ def test_the_step_in_a_kaldi_experiment(recipe, tmp_path):
     recipe(KALDIS_MODEL)
     run(ROOT / "steps/make_mfcc.sh", "--nj=1", "--compress=false", "data/test")
     expected = Mfcc("kaldi", use_energy=False, dither=1)(NOISE, 16000)
-    np.testing.assert_array_equal(
-        dict(read_table("scp:data/test/feats.scp", MATRIX))["a"], expected
-    )
+    found = dict(read_table("scp:data/test/feats.scp", MATRIX))["a"]
+    np.testing.assert_allclose(found, expected, atol=1e-4)  # BLAS rounds by its number of threads
     assert (tmp_path / "data/test/front_end").read_text() == "kaldi\n"
 
 
