@@ -88,8 +88,6 @@ class Panel:
         if evidence.clear:
             return "That is a clear gain."
         said = "That gain may be chance."
-        if not evidence.change:
-            said = "Only the expected error shows a gain, and that may be chance."
         if evidence.high is not None and evidence.high < 0:
             said = "That gain is beyond chance for these voices."
         if self.seen or self.unit != "speaker":

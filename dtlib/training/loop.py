@@ -58,12 +58,12 @@ def worth_keeping(history: History) -> Trial:
 
     That is one within a quarter of a standard error of it, in expected error, where the odds on the
     best are under three to two. To ask for proof would throw away most of what few speakers can
-    gain. A model that makes more errors than the start is never kept.
+    gain. A model that makes no fewer errors than the start is never kept.
     """
     if (panel := history.panel) is None:
         return history.best
     start, *later = (trial for trial in history.trials if trial.accepted)
-    candidates = [start, *(trial for trial in later if sum(trial.errors) <= sum(start.errors))]
+    candidates = [start, *(trial for trial in later if sum(trial.errors) < sum(start.errors))]
     for trial in candidates[:-1]:
         loss, standard_error = panel.difference(candidates[-1].expected, trial.expected)
         if loss <= standard_error / 4:

@@ -102,11 +102,10 @@ def test_a_model_that_only_looks_surer_is_not_kept():
     assert worth_keeping(history).iteration == 0
 
 
-def test_a_tie_in_errors_is_left_to_the_expected_error():
+def test_a_tie_in_errors_leaves_the_starting_model():
     history = history_of(panel_of(4), [9] * 4, [3, 4, 3, 4])
     history.trials[1].errors = [9, 8, 9, 10]
-    assert worth_keeping(history).iteration == 1
-    assert "Only the expected error shows a gain" in history.verdict
+    assert worth_keeping(history).iteration == 0
 
 
 def test_counts_that_do_not_fit_the_panel_are_refused():
