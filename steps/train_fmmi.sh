@@ -42,7 +42,7 @@ smoothing=(--tau="${tau:-${facts[tau]}}" --weight-tau="${weight_tau:-${facts[wei
 # start_transform DATA WORK-DIR: a UBM, and a transform that changes nothing yet.
 start_transform() {
   if [[ -z $ubm ]]; then
-    run "$2/log/ubm.log" train-ubm ${ubm_size:+"--num-gaussians=$ubm_size"} --feature-dir="$2" \
+    run "$2/log/ubm.log" train-ubm --sparing ${ubm_size:+"--num-gaussians=$ubm_size"} --feature-dir="$2" \
       --transform-dir="${loop[transform_dir]}" --utterances="$1/utt2spk" "$1" "$2/final.dubm"
   fi
   run "$2/log/init.log" fmmi-init "${shape[@]}" "${ubm:-$2/final.dubm}" "$2/0.fmpe"

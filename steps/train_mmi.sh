@@ -17,6 +17,7 @@ num_iters=4         # <WHOLE> iterations
 boost=0             # <SIZE> boosting factor: 0.1 is usual, and 0.5 on a few hours of a large vocabulary
 acwt=""             # <POSITIVE> acoustic scale; by default that in DENLAT-DIR/acwt, or else 0.1
 boost_by=frame      # <frame|phone> count errors by frame, as Kaldi does, or by phone, as the paper does
+silence_error=0     # <SHARE> what silence in place of another phone counts for, in those frames
 numerator=alignment # <alignment|graph> or graph, for forward-backward over the transcript
 nbest=0             # <WHOLE> use N-best lists of this length from the lattices; 0 for the whole lattices
 cancel=true         # cancel what numerator and denominator both have on a frame
@@ -28,11 +29,13 @@ data=${args[0]} lang=${args[1]} alidir=${args[2]} denlats=${args[3]} dir=${args[
 
 acwt=${acwt:-$(scale_of "$denlats")}
 objective=(--criterion=mmi --acoustic-scale="${acwt:-0.1}" --boost="$boost" --cancel="$cancel"
-  --drop-frames="$drop_frames" --boost-by="$boost_by" --numerator="$numerator" --nbest="$nbest")
+  --drop-frames="$drop_frames" --boost-by="$boost_by" --silence-error="$silence_error"
+  --numerator="$numerator" --nbest="$nbest")
 ml=""
 if is_of_kind POSITIVE "$ml_tau"; then ml=yes; fi
 
 declare -A loop
+# shellcheck disable=SC2034 # sums is passed by name
 declare -a reading sums
 open_loop loop "$data" "$lang" "$alidir" "$denlats" "$dir" "$(repeated m "$num_iters")"
 judge loop 0 "${objective[@]}"
@@ -47,12 +50,7 @@ while next_move loop; do
     "${loop[alignments]}" "$work/num.$x.JOB.acc" "$work/den.$x.JOB.acc"
   check_move loop
   sum_jobs sums sum-stats "$nj" "$work/log/sum.$x" "$work"/{num,den}."$x".%.acc ${ml:+"$work/ml.$x.%.acc"}
-
-  run "$work/log/update.$x.log" \
-    ebw-update --E="$E" --E-schedule="$E_schedule" --iteration=$((x + 1)) --step-size="${loop[step]}" \
-    --tau="$tau" --weight-tau="$weight_tau" ${ml:+"--ml-tau=$ml_tau" "--ml-stats=${sums[3]}"} \
-    --update-flags="$update_flags" --summary="$work/log/update.$x.json" \
-    "$work/$x.mdl" "${sums[@]:0:3}" "$work/$((x + 1)).mdl"
+  update_by_ebw "$work" "$x" "${loop[step]}" sums --tau="$tau" --weight-tau="$weight_tau"
 
   judge loop $((x + 1)) "${objective[@]}"
 done

@@ -66,11 +66,20 @@ class FrameAccuracy:
 
 
 class FrameErrors:
-    """Kaldi's measure for boosting: minus the frames whose phone is wrong and is not silence."""
+    """Kaldi's measure for boosting: minus the frames whose phone is wrong.
 
-    def __init__(self, transitions: TransitionModel, silence_phones: Collection[int] = ()) -> None:
+    One that is wrongly taken for silence counts for `silence_error`, Kaldi's --max-silence.
+    """
+
+    def __init__(
+        self,
+        transitions: TransitionModel,
+        silence_phones: Collection[int] = (),
+        *,
+        silence_error: float = 0.0,
+    ) -> None:
         self._phone = transitions.phone
-        self._penalties = -1.0 * ~transitions.is_phone_in(silence_phones)
+        self._penalties = -np.where(transitions.is_phone_in(silence_phones), silence_error, 1.0)
 
     def __call__(self, lattice: Lattice, example: Example, /) -> ArcAccuracies:
         cells, said = lattice.cells, lattice.cells.transition_ids

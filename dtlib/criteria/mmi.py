@@ -10,6 +10,7 @@ import numpy as np
 from dtlib.criteria.accuracies import Accuracy, FrameErrors, OverlapAccuracy
 from dtlib.criteria.base import BatchForm, Example, Outcome, Resources
 from dtlib.criteria.reference import ReferenceFinder
+from dtlib.errors import InputError
 from dtlib.hmm.transitions import TransitionModel
 from dtlib.lattice.arrays import Lattice
 from dtlib.lattice.expansion import end_to_end
@@ -145,6 +146,7 @@ def _build(
     *,
     boost: float,
     boost_by: str,
+    silence_error: float,
     numerator: str | None,
     tree: str | None,
     cancel: bool,
@@ -157,7 +159,11 @@ def _build(
 
         lexicon = resources.lexicon("--numerator=graph")
         paths = TranscriptPaths(lexicon, resources.tree(tree), transitions)
-    accuracy = OverlapAccuracy(transitions, silence) if boost_by == "phone" else None
+    accuracy: Accuracy = FrameErrors(transitions, silence, silence_error=silence_error)
+    if boost_by == "phone":
+        if silence_error:
+            raise InputError("--silence-error does not apply to --boost-by=phone")
+        accuracy = OverlapAccuracy(transitions, silence)
     return Mmi(
         transitions,
         acoustic_scale=acoustic_scale,

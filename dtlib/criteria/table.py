@@ -51,6 +51,7 @@ _MMI = (
     Option(
         "boost_by", "frame", ("frame", "phone"), "Count errors by frame, or by raw phone accuracy."
     ),
+    Option("silence_error", 0.0, "share", "By frame: what silence for another phone counts for."),
     _CANCEL,
     Option("drop_frames", False, "flag", "Ignore frames whose reference is not in the lattice."),
     _NUMERATOR,

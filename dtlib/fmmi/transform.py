@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import os
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -11,7 +10,7 @@ import numpy as np
 from dtlib.errors import InputError
 from dtlib.gmm.model import Gmm
 from dtlib.gmm.ubm import select_gaussians, total_covariance
-from dtlib.native import _kernels
+from dtlib.native import _kernels, simd
 from dtlib.types import Features, Floats, Ints
 
 __all__ = ["NO_CONTEXT", "USUAL_CONTEXTS", "Contexts", "Expansion", "Fmpe"]
@@ -122,7 +121,7 @@ class Fmpe:
     @cached_property
     def _projector(self) -> _kernels.Projector:
         terms = self.contexts.blocks, self.contexts.shifts, self.contexts.weights
-        return _kernels.Projector(*terms, self.ubm.dim, os.environ.get("DTLIB_SIMD", ""))
+        return _kernels.Projector(*terms, self.ubm.dim, simd.instructions())
 
     def expand(self, features: Features) -> Expansion:
         gaussians, posteriors = select_gaussians(self.ubm, features, self.num_selected)

@@ -6,7 +6,6 @@ or, for fMLLR, A with one more column for the offset.
 
 from __future__ import annotations
 
-import os
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
@@ -16,7 +15,7 @@ from numpy.typing import NDArray
 from dtlib.errors import InputError
 from dtlib.gmm.model import Gmm
 from dtlib.gmm.stats import GmmStats
-from dtlib.native import _kernels
+from dtlib.native import _kernels, simd
 from dtlib.types import Features, Floats, Ints
 
 __all__ = [
@@ -36,7 +35,7 @@ def _weighted_scatters(weights: NDArray[np.floating], rows: NDArray[np.floating]
     """For each column i of `weights`, the sum over rows x of weight * x x'."""
     size = rows.shape[1]
     if weights.dtype == rows.dtype == np.float32:
-        flat = _kernels.weighted_scatters(weights, rows, os.environ.get("DTLIB_SIMD", ""))
+        flat = _kernels.weighted_scatters(weights, rows, simd.instructions())
         return flat.reshape(-1, size, size)
     return np.array([(rows.T * column) @ rows for column in weights.T], np.float64)
 

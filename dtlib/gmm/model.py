@@ -1,6 +1,5 @@
 """Diagonal Gaussian mixtures, one for each pdf."""
 
-import os
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from dtlib.errors import InputError
 from dtlib.gmm._narrow import Narrow, Pair, kept
 from dtlib.hmm.transitions import TransitionModel
-from dtlib.native import _kernels
+from dtlib.native import _kernels, simd
 from dtlib.scores import FrameScores
 from dtlib.types import Features, Floats, Ints
 
@@ -49,7 +48,7 @@ class Gmm(Narrow):
     def __post_init__(self) -> None:
         if (self.sizes < 1).any():
             raise InputError(f"pdf {self.sizes.argmin()} has no Gaussians")
-        # Every model is built here, so this is what keeps NaN out of all of them.
+        # With the quicker check in `_of_stored`, this keeps NaN out of every model.
         with np.errstate(all="ignore"):
             sound = np.isfinite(self.weights + self.means.sum(axis=1) + self.variances.sum(axis=1))
         sound &= (self.weights >= 0) & (self.variances > 0).all(axis=1)
@@ -101,7 +100,7 @@ class Gmm(Narrow):
 
     @kept
     def _packed(self) -> _kernels.PackedGmm:
-        isa = os.environ.get("DTLIB_SIMD", "")
+        isa = simd.instructions()
         if stored := self._stored:
             return _kernels.PackedGmm(self.offsets, self.weights, stored, isa)
         return _kernels.PackedGmm(self.offsets, self.weights, self.means, self.variances, isa)

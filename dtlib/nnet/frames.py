@@ -43,6 +43,8 @@ class FrameSettings:
     distortion: float = 0.0
     static_dim: int | None = None  # by default the features' whole dimension
     batch_norm: bool = False
+    weight_decay: float = 0.0
+    rate_decay: float = 1.0
 
 
 class FrameTrainer:
@@ -59,8 +61,11 @@ class FrameTrainer:
                 f"dimension, {self._static_dim}"
             )
         self._module = NetworkModule(network, settings.dropout, device, settings.batch_norm)
-        self.descent = Descent(self._module, settings.optimiser, settings.momentum)
-        self.schedule = Schedule(settings.learning_rate, settings.min_improvement, self._judge()[0])
+        self.descent = Descent(
+            self._module, settings.optimiser, settings.momentum, settings.weight_decay
+        )
+        start = settings.learning_rate, settings.min_improvement, self._judge()[0]
+        self.schedule = Schedule(*start, decay=settings.rate_decay)
 
     def _labels(self, pdfs: Ints) -> Tensor:
         return torch.from_numpy(pdfs).to(self._module.device, torch.int64)

@@ -10,6 +10,7 @@ from numpy.typing import NDArray
 from torch import Tensor, nn
 
 from dtlib.errors import InputError, UnusableUtteranceError
+from dtlib.nnet._muon import muon_step
 from dtlib.nnet.model import Layer, Network
 from dtlib.scores import MatrixScores
 from dtlib.types import Features
@@ -137,23 +138,30 @@ def _array(tensor: Tensor) -> NDArray[Any]:
 
 
 class Descent:
-    """SGD with momentum, or Adam. An epoch ends on an average of its steps, mostly the last third.
+    """SGD with momentum, Adam, or Muon, which leaves vectors and the last matrix to Adam.
 
-    That takes out the noise of the latest minibatches, which would otherwise hide a small gain from
-    the held-out data.
+    An epoch ends on an average of its steps, mostly the last third. That takes out the noise of the
+    latest minibatches, which would otherwise hide a small gain from the held-out data. Each step
+    also shrinks the matrices by `weight_decay` times the learning rate.
     """
 
-    def __init__(self, module: nn.Module, optimiser: str, momentum: float = 0.9) -> None:
+    def __init__(
+        self, module: nn.Module, optimiser: str, momentum: float = 0.9, weight_decay: float = 0.0
+    ) -> None:
         self._parameters: list[Tensor] = list(module.parameters())
         self._optimiser: torch.optim.Optimizer
-        if optimiser == "adam":
+        if optimiser in ("adam", "muon"):
             self._optimiser = torch.optim.Adam(
                 self._parameters, betas=(momentum, 0.999), fused=True
             )
         elif optimiser == "sgd":
             self._optimiser = torch.optim.SGD(self._parameters, momentum=momentum)
         else:
-            raise InputError(f"the optimiser must be adam or sgd, not '{optimiser}'")
+            raise InputError(f"the optimiser must be adam, muon or sgd, not '{optimiser}'")
+        self._momentum, self._weight_decay = momentum, weight_decay
+        self._matrices = {n: p for n, p in enumerate(self._parameters) if p.dim() == 2}
+        by_muon = list(self._matrices)[:-1] if optimiser == "muon" else []
+        self._mean_gradients = {n: torch.zeros_like(self._matrices[n]) for n in by_muon}
         self._averages = [parameter.detach().clone() for parameter in self._parameters]
         self._steps = 0
 
@@ -165,12 +173,24 @@ class Descent:
     def step(self, loss: Tensor) -> None:
         self._optimiser.zero_grad()
         torch.autograd.backward(loss)
+        self._step_matrices(self._optimiser.param_groups[0]["lr"])
         self._optimiser.step()
         self._steps += 1
         for average, parameter in zip(self._averages, self._parameters, strict=True):
             if self._steps == 1:
                 average.copy_(parameter.detach())
             average.lerp_(parameter.detach(), (_AVERAGING + 1) / (_AVERAGING + self._steps))
+
+    def _step_matrices(self, rate: float) -> None:
+        for number, matrix in self._matrices.items():
+            if matrix.grad is None:
+                continue
+            if self._weight_decay:
+                matrix.detach().mul_(1 - rate * self._weight_decay)
+            if number in self._mean_gradients:
+                change = muon_step(matrix.grad, self._mean_gradients[number], self._momentum)
+                matrix.detach().sub_(change, alpha=rate)
+                matrix.grad = None  # so that Adam passes it by
 
     def end_epoch(self) -> None:
         for average, parameter in zip(self._averages, self._parameters, strict=True):
@@ -182,7 +202,7 @@ class Descent:
             f"{number}.{name}": _array(value)
             for number, parameter in enumerate(self._parameters)
             for name, value in {"value": parameter, **self._optimiser.state[parameter]}.items()
-        }
+        } | {f"{number}.muon": _array(mean) for number, mean in self._mean_gradients.items()}
 
     def restore(self, state: Mapping[str, NDArray[Any]]) -> None:
         memory: dict[int, dict[str, Tensor]] = {}
@@ -191,4 +211,6 @@ class Descent:
             memory.setdefault(int(number), {})[name] = torch.tensor(array)
         for index, parameter in enumerate(self._parameters):
             parameter.detach().copy_(memory[index].pop("value"))
+        for index, mean in self._mean_gradients.items():
+            mean.copy_(memory[index].pop("muon"))
         self._optimiser.load_state_dict(self._optimiser.state_dict() | {"state": memory})

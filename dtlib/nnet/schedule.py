@@ -20,7 +20,8 @@ class Epoch:
 class Schedule:
     """The rate halves after each epoch that lowers the held-out loss by under `min_improvement`.
 
-    An epoch that does not lower it at all is rejected as well.
+    An epoch that does not lower it at all is rejected as well. Each accepted one multiplies the
+    rate by `decay`.
     """
 
     learning_rate: float
@@ -28,10 +29,12 @@ class Schedule:
     best_loss: float
     epochs: list[Epoch] = field(default_factory=list)
     halvings: int = 0
+    decay: float = 1.0
 
     @property
     def rate(self) -> float:
-        return self.learning_rate * 0.5**self.halvings
+        accepted = sum(epoch.accepted for epoch in self.epochs)
+        return self.learning_rate * 0.5**self.halvings * self.decay**accepted
 
     def add(self, train_loss: float, dev_loss: float, dev_accuracy: float) -> Epoch:
         if train_loss + dev_loss < float("inf"):

@@ -38,7 +38,8 @@ __all__: list[str] = []
 
 
 _Utterances = Iterator[tuple[Features, Ints]]
-_USUAL_RATES = {"adam": 0.002, "sgd": 0.05}
+_USUAL_RATES = {"adam": 0.002, "muon": 0.005, "sgd": 0.05}
+_UNSAID = {"batch_norm": False, "weight_decay": 0.0, "rate_decay": 1.0}  # in older checkpoints
 
 
 class _Frames(ExitStack):
@@ -101,7 +102,7 @@ class _Frames(ExitStack):
 def _resume(trainer: FrameTrainer, name: str, identity: dict[str, Any]) -> None:
     facts, arrays = read_checkpoint(name)
     try:
-        run = {"batch_norm": False} | facts["run"]  # the first checkpoints do not say
+        run = _UNSAID | facts["run"]
         if changed := [key for key, value in identity.items() if run[key] != value]:
             what = changed[0].replace("_", " ")
             raise InputError(f"{name}: its run had another {what}; delete it to start afresh")

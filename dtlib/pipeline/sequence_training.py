@@ -83,7 +83,7 @@ def train_on_sequences(
     from dtlib.nnet.module import Descent, NetworkModule
     from dtlib.nnet.sequences import SequenceTrainer
 
-    check_choice("optimiser", optimiser, ("adam", "sgd"))
+    check_choice("optimiser", optimiser, ("adam", "muon", "sgd"))
     check_whole(corpus)
     (first, name), corpus = load(network, NETWORK), corpus_for(criterion, corpus)
     built = _Timed(build_criterion(criterion, first.transitions, name, corpus))

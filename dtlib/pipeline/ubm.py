@@ -16,6 +16,7 @@ __all__: list[str] = []
 
 
 _MOST_GAUSSIANS = 1000  # unless more are asked for
+_SPARING = 7  # five hours then get 200 Gaussians; with 600, fMMI learns the training speakers
 _SAMPLE_PER_GAUSSIAN = 500
 _FRAMES_HELD = 1 << 20
 
@@ -26,8 +27,12 @@ def fit_ubm(
     num_gaussians: int | None = None,
     frames_per_gaussian: int = 3000,
     num_iters: int = 5,
+    sparing: bool = False,
 ) -> tuple[Gmm, Tally]:
-    """One mixture for an even sample of the frames, as they are before any fMPE transform."""
+    """One mixture for an even sample of the frames, as they are before any fMPE transform.
+
+    With `sparing`, the default size grows only as the square root of a large number of frames.
+    """
     tally, held, stride = corpus._tally("feats"), 0, 1
     kept: list[Features] = []
     with replace(corpus, fmpe="")._open_features(IN_MEMORY) as source:
@@ -41,7 +46,8 @@ def fit_ubm(
                 kept = [np.concatenate(kept)[::2].copy()]
                 held, stride = len(kept[0]), 2 * stride
     tally.finish()
-    by_frames = round(tally.totals.get("frames", 0) / frames_per_gaussian)
+    frames = tally.totals.get("frames", 0)
+    by_frames = round(frames / max(frames_per_gaussian, sparing * _SPARING * frames**0.5))
     size = num_gaussians or min(max(by_frames, 1), _MOST_GAUSSIANS)
     with blame(tally.source):
         if not kept:

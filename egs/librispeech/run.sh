@@ -31,8 +31,8 @@ dev_set=dev-clean         # where choices are made
 test_set=dev-clean        # where results are measured
 every=1                   # <COUNT> test on every Nth utterance
 dev_size=340              # <COUNT> the most dev utterances
-speeds=""                 # train on copies at these speeds, such as 0.9,1.0,1.1
-epochs=12                 # <COUNT> of a network's cross-entropy training, each on a third of the frames
+speeds=""                 # train the GMMs too on copies at these speeds, such as 0.9,1.0,1.1
+epochs=8                  # <COUNT> of a network's cross-entropy training, each on a third of the frames
 systems=$usual            # the systems to build
 nj=$train_jobs            # <COUNT> parallel jobs
 parse_arguments 1 "$@"

@@ -5,6 +5,9 @@ import pytest
 
 from dtlib.io.encoding import read_object
 from dtlib.io.fmpe import FMPE
+from dtlib.io.matrices import MATRIX
+from dtlib.io.models import UBM
+from dtlib.io.tables import TableWriter
 
 from support import refused, run
 
@@ -53,3 +56,13 @@ def test_inputs_that_do_not_fit_are_refused(tiny, folder):
     assert "0.fmpe: the features have dimension" in line
     run("acc-stats-ali", "start.mdl", "ark:feats.ark", "ark:ali.ark", "ml.stats", cwd=folder)
     assert "ml.stats" in refused("fmmi-update", "0.fmpe", "ml.stats", "-", cwd=folder)
+
+
+@pytest.mark.parametrize(("options", "size"), [("", 20), ("--sparing", 9)])
+def test_a_sparing_ubm_grows_with_the_root_of_the_frames(options, size, tmp_path, rng):
+    with TableWriter(f"ark:{tmp_path}/feats", MATRIX) as writer:
+        writer.write("a", rng.normal(size=(63**2, 2)).astype("f"))
+    run(
+        "train-ubm", "--frames-per-gaussian=200", *options.split(), "ark:feats", "ubm", cwd=tmp_path
+    )
+    assert read_object(tmp_path / "ubm", UBM).num_gaussians == size

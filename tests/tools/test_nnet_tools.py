@@ -72,6 +72,17 @@ def test_a_resumed_run_equals_an_unbroken_one(network, held_out, tmp_path):
         assert "not a checkpoint" in call(*command, status=1)
 
 
+def test_muon_resumes_with_its_momentum_and_its_decayed_rate(held_out, tmp_path):
+    options = *SMALL, "--optimiser=muon", "--weight-decay=0.3", "--rate-decay=0.5"
+    command = "train-nnet-frames", *options, "--min-improvement=0", MODEL, FEATS, ALI, held_out
+    call(*command, "--num-epochs=2", tmp_path / "whole")
+    for epochs in (1, 2):
+        resuming = f"--num-epochs={epochs}", f"--checkpoint={tmp_path}/checkpoint"
+        said = call(*command, *resuming, tmp_path / "parts")
+    assert "epoch 2: rate 0.0025" in said
+    assert (tmp_path / "parts").read_bytes() == (tmp_path / "whole").read_bytes()
+
+
 def test_the_prior_scale_changes_only_the_priors(network, held_out, tmp_path):
     out = tmp_path / "out"
     options = [*SMALL, "--num-epochs=3", "--prior-scale=0.5"]

@@ -7,6 +7,7 @@ import click
 import numpy as np
 import pytest
 
+from dtlib.gmm.sharing import shared_steps
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.lattices import LATTICE
 from dtlib.io.matrices import MATRIX
@@ -144,6 +145,35 @@ def test_text_model_and_statistics_pass_through_pipes(corpus):
     assert read_object("num.txt", MODEL_STATS).frames == read_object("num", MODEL_STATS).frames
     run("ebw-update", "--binary=false", "ark-copy --binary=false mdl - |", "num.txt", "den", "new")
     assert json.loads(run("ark-info", "--json", "new").stdout)["pdfs"] == 6
+
+
+def test_sharing_moves_each_pdfs_means_together_in_proportion_to_the_step(corpus):
+    run(*ACCUMULATE)
+
+    def updated(*options):
+        run("ebw-update", "--tau=5", *options, "mdl", "num", "den", "new")
+        return read_object("new", GMM_MODEL).gmm
+
+    plain, shared = updated("--step-size=0.5"), updated("--step-size=0.5", "--sharing=0.4")
+    stats = (read_object(name, MODEL_STATS).gaussians for name in ("num", "den"))
+    steps = shared_steps(old := read_object("mdl", GMM_MODEL), *stats, 5)[plain.pdf_of_gaussian]
+    assert abs(steps).max() > 0.01
+    np.testing.assert_allclose(shared.means - plain.means, 0.2 * steps, atol=1e-5)
+    np.testing.assert_allclose(shared.variances, plain.variances, rtol=1e-5)
+    kept = updated("--sharing=0.4", "--update-flags=vw")
+    np.testing.assert_allclose(kept.means, old.gmm.means, atol=1e-5)
+
+
+def test_errors_that_silence_makes_in_full_are_as_if_no_phone_were_silence(corpus):
+    def counts(*options):
+        run(*ACCUMULATE, "--boost=0.5", *options)
+        return read_object("den", MODEL_STATS).gaussians.count
+
+    full = counts("--silence-phones=1", "--silence-error=1")
+    np.testing.assert_allclose(full, counts("--silence-phones="))
+    assert not np.allclose(full, counts("--silence-phones=1"))
+    options = "--boost-by=phone", "--silence-error=1", "--silence-phones=1"
+    assert "does not apply" in refused(*ACCUMULATE, *options)
 
 
 def test_score_wer(tmp_path):

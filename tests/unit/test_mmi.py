@@ -3,6 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
+from dtlib.criteria.accuracies import FrameErrors
 from dtlib.criteria.base import Example
 from dtlib.criteria.mmi import Mmi
 from dtlib.lattice.arrays import FINAL, Lattice
@@ -13,8 +14,8 @@ from support import all_paths, numerical_gradient, random_lattice, toy_transitio
 TRANSITIONS = toy_transitions()
 
 
-@given(st.integers(0, 10**6), st.sampled_from([0.0, 0.5]), st.booleans())
-def test_objective_equals_enumeration_and_occupancies_are_its_gradient(seed, boost, cancel):
+@given(st.integers(0, 10**6), st.sampled_from([0.0, 0.5]), st.booleans(), st.sampled_from([0, 0.7]))
+def test_objective_equals_enumeration_and_occupancies_are_its_gradient(seed, boost, cancel, silent):
     rng = np.random.default_rng(seed)
     lattice = random_lattice(rng)
     paths, frames = all_paths(lattice), np.arange(lattice.num_frames)
@@ -25,12 +26,22 @@ def test_objective_equals_enumeration_and_occupancies_are_its_gradient(seed, boo
         ids = [lattice.ids_on(path) for path in paths]
         scores = np.array([0.3 * matrix[frames, TRANSITIONS.pdf[i]].sum() for i in ids])
         scores -= [lattice.graph_cost[path].sum() for path in paths]
-        errors = np.array([((phone[i] != phone[alignment]) & (phone[i] != 1)).sum() for i in ids])
+        errors = np.array(
+            [(phone[i] != phone[alignment]) @ np.where(phone[i] == 1, silent, 1) for i in ids]
+        )
         reference = scores[[np.array_equal(i, alignment) for i in ids]].max()
         return reference - np.logaddexp.reduce(scores + boost * errors)
 
     matrix = rng.normal(size=(len(frames), 6)) * 3
-    mmi = Mmi(TRANSITIONS, acoustic_scale=0.3, boost=boost, silence_phones=[1], cancel=cancel)
+    accuracy = FrameErrors(TRANSITIONS, [1], silence_error=silent) if silent else None
+    mmi = Mmi(
+        TRANSITIONS,
+        acoustic_scale=0.3,
+        boost=boost,
+        silence_phones=[1],
+        cancel=cancel,
+        accuracy=accuracy,
+    )
     outcome = mmi(Example(alignment, lattice, MatrixScores(matrix)))
     assert outcome.objective == pytest.approx(objective(matrix), abs=1e-9)
     gradient = 0.3 * (outcome.numerator - outcome.denominator).to_matrix(TRANSITIONS.pdf, 6)

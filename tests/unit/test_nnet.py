@@ -250,8 +250,14 @@ def test_held_out_losses_steer_the_rate():
     assert [epoch.accepted for epoch in epochs] == [True, True, False, False, True, True]
 
 
+def test_the_rate_also_decays_after_each_accepted_epoch():
+    schedule = Schedule(8.0, 0.0, 10.0, decay=0.75)
+    rates = [schedule.add(1.0, loss, 0.0).learning_rate for loss in (5.0, 6.0, 4.0, 3.0)]
+    assert rates == [8, 6, 3, 2.25]
+
+
 @pytest.mark.parametrize("loss", FRAME_LOSSES)
-@pytest.mark.parametrize(("optimiser", "rate"), [("adam", 0.02), ("sgd", 0.1)])
+@pytest.mark.parametrize(("optimiser", "rate"), [("adam", 0.02), ("muon", 0.03), ("sgd", 0.1)])
 def test_frames_are_learnt(loss, optimiser, rate, rng):
     train, dev = clusters(rng), clusters(rng, 3)
     chosen = FrameSettings(loss, optimiser, rate, batch_size=20, input_noise=0.1)
@@ -276,10 +282,14 @@ def test_batch_normalisation_is_folded_into_the_saved_layers(rng):
     assert epoch.dev_accuracy > 85
 
 
-@pytest.mark.parametrize("batch_norm", [False, True])
-def test_a_harmful_epoch_is_undone(batch_norm, rng):
+@pytest.mark.parametrize(
+    ("batch_norm", "optimiser"), [(False, "adam"), (True, "adam"), (True, "muon")]
+)
+def test_a_harmful_epoch_is_undone(batch_norm, optimiser, rng):
     data = clusters(rng)
-    chosen = FrameSettings(learning_rate=0.02, batch_size=20, batch_norm=batch_norm)
+    chosen = FrameSettings(
+        "ce", optimiser, learning_rate=0.02, batch_size=20, batch_norm=batch_norm
+    )
     trainer = FrameTrainer(initial_network(MODEL, data, [0], [24]), chosen, lambda _: data)
     assert trainer.run_epoch(lambda _: data).accepted
     before = trainer.descent.state()

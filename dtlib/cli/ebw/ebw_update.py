@@ -7,6 +7,7 @@ from dtlib.cli.kit.tool import (
     COUNT,
     NOT_NEGATIVE,
     POSITIVE,
+    SHARE,
     arguments,
     binary_option,
     log,
@@ -15,7 +16,7 @@ from dtlib.cli.kit.tool import (
 )
 from dtlib.errors import InputError
 from dtlib.gmm.ebw import _update
-from dtlib.gmm.model import GmmModel
+from dtlib.gmm.sharing import moved, shared_steps
 from dtlib.io.encoding import read_object, write_object
 from dtlib.io.models import GMM_MODEL
 from dtlib.io.text import write_json
@@ -32,6 +33,7 @@ from dtlib.pipeline.stats import read_stats
 @option("--update-flags", "mvw", "What to update: means, variances, weights.", metavar="mvw")
 @option("--ml-stats", None, "ML statistics to smooth towards.", metavar="STATS")
 @option("--ml-tau", 0.0, "I-smoothing to the ML estimate, in frames.", NOT_NEGATIVE)
+@option("--sharing", 0.0, "Means also take this much of their relatives' step.", SHARE)
 @num_jobs_option
 @binary_option
 @summary_option
@@ -50,6 +52,7 @@ def main(
     update_flags: str,
     ml_stats: str | None,
     ml_tau: float,
+    sharing: float,
     num_jobs: int | None,
     binary: bool,
     summary: str | None,
@@ -69,6 +72,8 @@ def main(
         for name in (num_stats, den_stats, ml_stats)
         if name is not None
     )
+    # First, since the update overwrites the old model.
+    steps = shared_steps(old, num, den, tau) if sharing and "m" in update_flags else None
     result = _update(
         old.gmm,
         num,
@@ -81,7 +86,8 @@ def main(
         step_size=step_size,
         into=old.gmm._stored,
     )
-    write_object(model_out, GMM_MODEL, GmmModel(old.transitions, result.gmm), binary)
+    gmm = result.gmm if steps is None else moved(result.gmm, sharing * step_size * steps)
+    write_object(model_out, GMM_MODEL, old.with_gmm(gmm), binary)
     size, updated, at_bound = old.gmm.num_gaussians, result.updated.sum(), result.at_bound.sum()
     if summary is not None:
         write_json(summary, {"gaussians": size, "updated": int(updated), "at_bound": int(at_bound)})

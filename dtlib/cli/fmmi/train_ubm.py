@@ -14,6 +14,7 @@ from dtlib.pipeline.ubm import fit_ubm
 @tool
 @option("--num-gaussians", None, "The size.  [default: by the frames, at most 1000]", COUNT)
 @option("--frames-per-gaussian", 3000, "Gives the size, by default.", COUNT)
+@option("--sparing", False, "Keep that size under sqrt(frames) / 7, as suits fMMI.")
 @option("--num-iters", 5, "Iterations of EM at the full size.", COUNT)
 @binary_option
 @options_before_fmpe

@@ -15,8 +15,14 @@ def _below_one(_: object, __: object, value: float) -> float:
 
 
 descent_options = stack(
-    option("--optimiser", "adam", "How gradients become steps.", ["adam", "sgd"]),
-    option("--momentum", 0.9, "Of SGD; for Adam, its first beta.", _BELOW_ONE, callback=_below_one),
+    option("--optimiser", "adam", "How gradients become steps.", ["adam", "muon", "sgd"]),
+    option(
+        "--momentum",
+        0.9,
+        "Of SGD and Muon; for Adam, its first beta.",
+        _BELOW_ONE,
+        callback=_below_one,
+    ),
     option("--dropout", 0.1, "Fraction of hidden units dropped.", _BELOW_ONE, callback=_below_one),
     option("--seed", 0, "Decides all that is random.", COUNT_OR_ZERO),
     option("--device", "cpu", "Where the network runs, such as cuda or cuda:1."),

@@ -37,9 +37,13 @@ from dtlib.pipeline.pytorch import start_torch
 @option("--batch-norm", False, "Normalise the hidden layers while they train.")
 @option("--activation", "relu", "Their nonlinearity.", list(ACTIVATIONS))
 @option("--num-epochs", 12, "The most passes over the data.", COUNT)
-@option("--learning-rate", None, "The first rate.  [default: 0.002; for sgd, 0.05]", POSITIVE)
+@option(
+    "--learning-rate", None, "The first rate.  [default: 0.002; muon 0.005; sgd 0.05]", POSITIVE
+)
+@option("--rate-decay", 1.0, "Multiply it by this after each epoch.", POSITIVE)
 @option("--min-improvement", 0.02, "Halve it when the held-out loss falls by less.", SHARE)
 @option("--max-halvings", 5, "Stop rather than halve it more often.", COUNT_OR_ZERO)
+@option("--weight-decay", 0.0, "Steps shrink the weights by this times the rate.", NOT_NEGATIVE)
 @option("--input-noise", 0.0, "Noise on the features, in standard deviations.", NOT_NEGATIVE)
 @option("--tempo-noise", 0.0, "Stretch or shrink each utterance by up to this fraction.", SHARE)
 @option("--distortion", 0.0, "Move each utterance by a random affine map.", NOT_NEGATIVE)

@@ -67,6 +67,12 @@ on_frames() {
   local -a options=(--context=4 --context-step=3 --width=384 --min-improvement=0.015 --prior-scale=0.6
     --dropout=0.15 --input-noise=0.2 --tempo-noise=0.15 --distortion=0.2
     --static-dim="$(($(ark-info --field=dimension "$base/final.mdl") / 3))")
+  if [[ $base == */lda || $base == */sat ]]; then # these features have no deltas
+    options=(--context=1 --context-step=2 --num-layers=5 --width=192 --time-delay=3 --batch-norm=true
+      --batch-size=960 --optimiser=muon --weight-decay=0.8 --rate-decay=0.93 --min-improvement=0
+      --prior-scale=0.6 --dropout=0 --input-noise=0.3 --tempo-noise=0.15 --distortion=0.2)
+    set -- --num-epochs 40 "$@"
+  fi
   step train_nnet.sh --nj "$nj" --graph "$graph" --train-opts "${options[*]}" \
     "$@" "$train" "$lang" "${base}_ali" "$dir"
 }
@@ -75,19 +81,28 @@ method_nnet_ce() { on_frames; }
 method_nnet_se() { on_frames --loss se; }
 method_nnet_hinge() { on_frames --loss hinge; }
 
-# on_sequences OPTION...: goes on from nnet_ce, with its alignments, lattices and held-out speakers.
+# on_sequences OPTION...: goes on from the base's nnet_ce, with its alignments, lattices and held-out speakers.
 on_sequences() {
-  local ce=$exp/nnet_ce
-  need nnet_ce
-  if first_time nnet_denlats; then
-    step align_si.sh --nj "$nj" "$ce/data_fit" "$lang" "$ce" "$exp/nnet_ali"
-    step make_denlats.sh --nj "$nj" --graph "$graph" "$ce/data_fit" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats"
+  local stem=${dir%_*}
+  local ce=${stem}_ce
+  need "${ce##*/}"
+  if first_time "${stem##*/}_denlats"; then
+    step align_si.sh --nj "$nj" --transform-dir "$(transforms_in "${base}_ali")" "$ce/data_fit" "$lang" "$ce" "${stem}_ali"
+    step make_denlats.sh --nj "$nj" --graph "$graph" "$ce/data_fit" "$lang" "${stem}_ali" "${stem}_denlats"
   fi
   step train_nnet_sequence.sh --nj "$nj" --graph "$graph" --dev "$ce/data_dev" \
-    --num-iters 1 --max-rejections 1 "$@" "$ce/data_fit" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats" "$dir"
+    --num-iters 1 --max-rejections 1 "$@" "$ce/data_fit" "$lang" "${stem}_ali" "${stem}_denlats" "$dir"
 }
 
 method_nnet_mmi() { on_sequences --criterion mmi --drop-frames true; }
 method_nnet_bmmi() { on_sequences --criterion mmi --drop-frames true --boost 0.1; }
 method_nnet_mpe() { on_sequences --criterion mpe; }
 method_nnet_smbr() { on_sequences --criterion smbr; }
+
+# The best GMM and the best network, with equal weights. Each has its own LM weight already.
+method_combined() { mkdir -p "$dir"; }
+decode_combined() {
+  local part parts=("${base}_fbmmi" "${base}_nnet_smbr")
+  for part in "${parts[@]}"; do evaluate "${part##*/}"; done
+  step decode_combine.sh "$test" "$lang" "${parts[@]/%//decode}" "$dir/decode"
+}

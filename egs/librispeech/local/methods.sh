@@ -1,7 +1,7 @@
 # shellcheck shell=bash
 # How each system of run.sh is trained and decoded. `method_NAME` trains $exp/NAME from the adapted
 # ML system, and may first `need` another system. No choice looks at $data/test.
-# shellcheck disable=SC2154 # run.sh sets recipe, exp, data, train, lang, epochs and nj
+# shellcheck disable=SC2154 # run.sh sets recipe, exp, data, train, lang, speeds, epochs, cmd and nj
 # shellcheck source=../../../steps/lib/recipes.sh
 . "$root/steps/lib/recipes.sh"
 # shellcheck source=decoding.sh
@@ -10,7 +10,7 @@
 # decode_set NAME dev|test DECODE-DIR [OPTION...]: all adapted systems start from one set of transforms,
 # which `sat` finds. Each estimates them again from its own lattices, and so is less bound to its errors.
 decode_set() {
-  local -a search=(--nj "$nj" "${beams[@]}" "${scoring[@]}" "${@:4}")
+  local -a search=(--nj "$nj" "${beams[@]}" "${scoring[@]}" "${@:4}") adapting=(--fmllr-tau 20)
   local adapted=$exp/sat/adapt_$2
   case $1 in
     mono | tri | lda)
@@ -20,10 +20,10 @@ decode_set() {
     nnet_*) search+=(--acwt 0.0833) ;;
   esac
   if first_time "$adapted"; then
-    step decode_fmllr.sh --nj "$nj" "${beams[@]}" --beam 12 --lattice-beam 6 --skip-scoring true \
+    step decode_fmllr.sh --nj "$nj" "${adapting[@]}" "${beams[@]}" --beam 12 --lattice-beam 6 --skip-scoring true \
       "$exp/sat/graph" "$data/$2" "$adapted"
   fi
-  step decode_fmllr.sh "${search[@]}" --transform-dir "$adapted" "$exp/sat/graph" "$data/$2" "$3"
+  step decode_fmllr.sh "${adapting[@]}" "${search[@]}" --transform-dir "$adapted" "$exp/sat/graph" "$data/$2" "$3"
 }
 
 # need NAME: trains a system, and decodes the dev set into its decode_dev.
@@ -56,21 +56,34 @@ on_lattices() {
 }
 
 method_sat_mmi() { on_lattices "$1" train_mmi.sh; }
-method_sat_bmmi() { on_lattices "$1" train_mmi.sh --boost 0.5 --num-iters 6 --max-rejections 2; }
+method_sat_bmmi() {
+  on_lattices "$1" train_mmi.sh --boost 0.5 --silence-error 1 --sharing 0.3 --num-iters 5 --max-rejections 2
+}
 method_sat_mpe() { on_lattices "$1" train_mpe.sh; }
 method_sat_smbr() { on_lattices "$1" train_mpe.sh --criterion smbr; }
 method_sat_mce() { on_lattices "$1" train_mce.sh; }
-method_sat_fbmmi() { on_lattices "$1" train_fmmi.sh --boost 0.5 --schedule fffmmm --max-rejections 2; }
+method_sat_fbmmi() {
+  on_lattices "$1" train_fmmi.sh --boost 0.5 --criterion-opts --silence-error=1 --sharing 0.3 \
+    --schedule fmfmfm --gain 1.2 --max-rejections 2
+}
 method_sat_anti() { on_lattices "$1" train_antimodel.sh --boost 0.5 --num-iters 2 --max-rejections 2; }
 method_sat_fd() { judged train_fd.sh "$train" "$lang" "$exp/sat" "$1"; }
 
-# A small network, so that one CPU core is enough. It needs PyTorch.
+# A small network, so that one CPU core is enough. It needs PyTorch. It is short of data, so it gets
+# copies at other speeds even if the GMMs do not. Its rate falls to 6% in however many epochs.
 method_nnet_ce() {
+  local copies=$train aligned=$exp/sat
   local -a options=(--context=1 --context-step=2 --num-layers=5 --width=256 --time-delay=3 --bottleneck=160
-    --batch-norm=true --batch-size=640 --learning-rate=0.003 --min-improvement=0.004 --dropout=0
-    --distortion=0.15 --tempo-noise=0.15 --input-noise=0.2)
+    --batch-norm=true --batch-size=1920 --optimiser=muon --weight-decay=0.3
+    --rate-decay="$(LC_ALL=C awk -v n="$epochs" 'BEGIN { printf "%.2f", 0.06 ^ (1 / n) }')" --min-improvement=0
+    --dropout=0 --distortion=0.15 --tempo-noise=0.15 --input-noise=0.2)
+  if [[ -z $speeds ]]; then
+    copies=$data/train_speeds aligned=$exp/sat_ali_speeds
+    "$recipe/local/copy_at_speeds.sh" --cmd "$cmd" --nj "$nj" "$data/lists/train" "$copies"
+    step align_fmllr.sh --nj "$nj" "$copies" "$lang" "$exp/sat" "$aligned"
+  fi
   step train_nnet.sh --nj "$nj" --graph "$exp/sat/graph" --hold-out 0.04 --num-epochs "$epochs" \
-    --train-opts "${options[*]}" "$train" "$lang" "$exp/sat" "$1"
+    --train-opts "${options[*]}" "$copies" "$lang" "$aligned" "$1"
 }
 
 # The network's own alignments, and the GMM's lattices, which training rescores anyway. The copies at

@@ -1,0 +1,29 @@
+"""Muon (Jordan et al., 2024): momentum, with every singular value of a matrix's step made equal.
+
+PyTorch's own works in bfloat16, which most CPUs multiply eight times more slowly than float32.
+"""
+
+import torch
+from torch import Tensor
+
+__all__ = ["muon_step"]
+
+_SIZE = 0.2  # the root mean square of a step at rate 1; Adam's is about that, so rates carry over
+_FLOOR = 1e-5  # directions with less than this share of the largest one's energy are mostly noise
+
+
+def _orthogonalised(matrix: Tensor) -> Tensor:
+    if len(matrix) > matrix.shape[1]:
+        return _orthogonalised(matrix.T).T
+    gram = matrix @ matrix.T
+    if not 0 < gram.trace() < torch.inf:  # the caller notices divergence by the loss
+        return torch.zeros_like(matrix)
+    energies, axes = torch.linalg.eigh(gram / gram.trace())
+    scales = ((energies.clamp(min=0) + _FLOOR * energies[-1]) * gram.trace()).rsqrt()
+    return (axes * scales) @ axes.T @ matrix
+
+
+def muon_step(gradient: Tensor, memory: Tensor, momentum: float) -> Tensor:
+    """What to subtract from the weights at rate 1. It updates `memory`, the mean gradient."""
+    memory.lerp_(gradient, 1 - momentum)
+    return _SIZE * max(gradient.shape) ** 0.5 * _orthogonalised(gradient.lerp(memory, momentum))
