@@ -86,14 +86,14 @@ method_nnet_ce() {
     --train-opts "${options[*]}" "$copies" "$lang" "$aligned" "$1"
 }
 
-# The network's own alignments, and the GMM's lattices, which training rescores anyway. The copies at
-# other speeds are left out, to save two thirds of the time.
+# The network's own alignments and lattices: it tells the GMM's rivals from the truth too easily. The
+# copies at other speeds are left out, to save two thirds of the time.
 method_nnet_smbr() {
   local ce=$exp/nnet_ce plain=$data/train_plain
   need nnet_ce
-  need_lattices
   step align_si.sh --nj "$nj" --transform-dir "$exp/sat" "$plain" "$lang" "$ce" "$exp/nnet_ali"
+  step make_denlats.sh --nj "$nj" --acwt 0.0833 "$plain" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats"
   step train_nnet_sequence.sh --nj "$nj" --dev "$data/dev" --dev-decode "$ce/decode_dev" \
     --acwt 0.1 --num-iters 1 --max-rejections 1 \
-    "$plain" "$lang" "$exp/nnet_ali" "$exp/sat_denlats" "$1"
+    "$plain" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats" "$1"
 }
