@@ -44,11 +44,12 @@ def shared_steps(model: GmmModel, num: GmmStats, den: GmmStats, tau: float) -> F
     family, by_family = families(model.transitions, gmm.num_pdfs), np.zeros_like(by_pdf)
     np.add.at(by_family, family, by_pdf)
 
-    def step(sums: Floats, members: Floats | int) -> Floats:
+    def step(sums: Floats, members: Floats | float) -> Floats:
         pull, weight, precision = sums.transpose(1, 0, 2)
         return np.asarray(pull / np.maximum(weight + tau * precision / members, 1e-20))
 
-    return step(by_pdf, 1) + step(by_family[family], np.bincount(family)[family, None])
+    sizes = np.bincount(family)[family, None].astype(np.float64)
+    return np.asarray(np.add(step(by_pdf, 1), step(by_family[family], sizes)))
 
 
 def moved(gmm: Gmm, steps: Floats) -> Gmm:

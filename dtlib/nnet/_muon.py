@@ -3,6 +3,8 @@
 PyTorch's own works in bfloat16, which most CPUs multiply eight times more slowly than float32.
 """
 
+import math
+
 import torch
 from torch import Tensor
 
@@ -20,10 +22,11 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
         return torch.zeros_like(matrix)
     energies, axes = torch.linalg.eigh(gram / gram.trace())
     scales = ((energies.clamp(min=0) + _FLOOR * energies[-1]) * gram.trace()).rsqrt()
-    return (axes * scales) @ axes.T @ matrix
+    whitening: Tensor = (axes * scales) @ axes.T
+    return whitening @ matrix
 
 
 def muon_step(gradient: Tensor, memory: Tensor, momentum: float) -> Tensor:
     """What to subtract from the weights at rate 1. It updates `memory`, the mean gradient."""
     memory.lerp_(gradient, 1 - momentum)
-    return _SIZE * max(gradient.shape) ** 0.5 * _orthogonalised(gradient.lerp(memory, momentum))
+    return _SIZE * math.sqrt(max(gradient.shape)) * _orthogonalised(gradient.lerp(memory, momentum))
