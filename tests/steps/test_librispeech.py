@@ -85,6 +85,19 @@ def test_the_language_recipe_compares_its_systems_with_sat(inputs, out, tmp_path
     assert all(figures["errors"] < 0.3 * figures["words"] for figures in results.values())
 
 
+def test_a_network_learns_from_three_speeds_of_speakers_that_do_not_judge_it(inputs, out):
+    pytest.importorskip("torch")
+    run(RUN, *inputs, "--every=2", "--nj=1", "--epochs=1", "--systems=nnet_ce", out)
+    plain = read_map(out / "data/train/utt2spk")
+    fit, held = (read_map(out / f"exp/nnet_ce/data_{part}/utt2spk") for part in ("fit", "dev"))
+    assert len(fit) + len(held) == 3 * len(plain)
+    originals = [
+        {key.removeprefix("sp0.9-").removeprefix("sp1.1-") for key in p} for p in (fit, held)
+    ]
+    assert originals[0].isdisjoint(originals[1])
+    assert json.loads((out / "results.json").read_text())["nnet_ce"]["baseline"] == "sat"
+
+
 def test_an_unknown_system_is_refused_before_any_work(inputs, tmp_path):
     assert "sat_magic" in refused(RUN, *inputs, "--systems", "sat sat_magic", tmp_path)
     assert not (tmp_path / "data").exists()
