@@ -94,6 +94,6 @@ method_nnet_smbr() {
   step align_si.sh --nj "$nj" --transform-dir "$exp/sat" "$plain" "$lang" "$ce" "$exp/nnet_ali"
   step make_denlats.sh --nj "$nj" --acwt 0.0833 "$plain" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats"
   step train_nnet_sequence.sh --nj "$nj" --dev "$data/dev" --dev-decode "$ce/decode_dev" \
-    --acwt 0.1 --num-iters 2 --max-rejections 1 \
+    --acwt 0.1 --num-iters 1 --max-rejections 1 \
     "$plain" "$lang" "$exp/nnet_ali" "$exp/nnet_denlats" "$1"
 }
