@@ -103,7 +103,7 @@ class Choice(NamedTuple):
     def build(self, resources: Resources) -> Criterion:
         module, _, function = self.entry.constructor.partition(":")
         home = import_module(module if "." in module else f"dtlib.criteria.{module}")
-        own = {option.name: self.options[option.name] for option in self.entry.options}
+        own = {o.name: self.options.get(o.name, o.default) for o in self.entry.options}
         criterion: Criterion = getattr(home, function)(resources, self.acoustic_scale, **own)
         if not (n := self.options.get(_NBEST.name)):
             return criterion

@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,6 +8,7 @@ from hypothesis import strategies as st
 from dtlib.criteria.accuracies import FrameErrors
 from dtlib.criteria.base import Example
 from dtlib.criteria.mmi import Mmi
+from dtlib.criteria.table import named
 from dtlib.lattice.arrays import FINAL, Lattice
 from dtlib.scores import MatrixScores
 
@@ -91,3 +94,12 @@ def test_a_batch_gives_what_its_examples_give_alone(seed, boost, cancel, drop_fr
     for ours, side in zip(occupancies, ("numerator", "denominator"), strict=True):
         parts = [getattr(outcome, side).to_matrix(np.arange(13), 13) for outcome in alone]
         np.testing.assert_array_equal(ours.to_matrix(np.arange(13), 13), np.concatenate(parts))
+
+
+def test_a_choice_that_lacks_an_option_builds_with_its_default():
+    choice = named("mmi", boost=0.5)
+    options = {name: value for name, value in choice.options.items() if name != "silence_error"}
+    resources = SimpleNamespace(transitions=TRANSITIONS, silence_phones=lambda **_: [3])
+    example = Example(np.array([5, 6, 8]), two_paths())
+    built = choice._replace(options=options).build(resources)
+    assert built(example).objective == pytest.approx(np.log(0.5))  # the rival is all silence

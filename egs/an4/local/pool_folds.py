@@ -32,7 +32,7 @@ def pool(out: Path, name: str) -> Result:
 
 
 def baseline_of(name: str) -> str | None:
-    if name.startswith("nnet_"):  # those named after their base are compared with it
+    if name.startswith("nnet_"):
         return "tri" if name == "nnet_ce" else "nnet_ce"
     if name.endswith("_dlm"):
         return name.removesuffix("_dlm")
