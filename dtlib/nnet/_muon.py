@@ -1,6 +1,6 @@
 """Muon (Jordan et al., 2024): momentum, with every singular value of a matrix's step made equal.
 
-PyTorch's own works in bfloat16, which most CPUs multiply eight times more slowly than float32.
+PyTorch's own works in bfloat16, which a Zen 3 multiplies eight times more slowly than float32.
 """
 
 import math
@@ -18,10 +18,11 @@ def _orthogonalised(matrix: Tensor) -> Tensor:
     if len(matrix) > matrix.shape[1]:
         return _orthogonalised(matrix.T).T
     gram = matrix @ matrix.T
-    if not 0 < gram.trace() < torch.inf:  # the caller notices divergence by the loss
+    total = gram.trace()
+    if not 0 < total < torch.inf:  # the caller notices divergence by the loss
         return torch.zeros_like(matrix)
-    energies, axes = torch.linalg.eigh(gram / gram.trace())
-    scales = ((energies.clamp(min=0) + _FLOOR * energies[-1]) * gram.trace()).rsqrt()
+    energies, axes = torch.linalg.eigh(gram / total)
+    scales = ((energies.clamp(min=0) + _FLOOR * energies[-1]) * total).rsqrt()
     whitening: Tensor = (axes * scales) @ axes.T
     return whitening @ matrix
 
